@@ -1,0 +1,6 @@
+"""``python -m sarcd``."""
+
+from sarcd.cli.main import main
+
+if __name__ == "__main__":
+    main()

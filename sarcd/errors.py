@@ -1,0 +1,34 @@
+"""The error that users are meant to see, and checks that raise it."""
+
+from collections.abc import Collection
+from numbers import Real
+
+
+class SarcdError(ValueError):
+    """Bad input. The message is one line that names the file or setting, the cause and the fix."""
+
+
+def first_line(error: BaseException) -> str:
+    """The opening line of another library's message."""
+    lines = str(error).strip().splitlines()
+    return lines[0].rstrip(".") if lines else type(error).__name__
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse an option string that is not one of ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        raise SarcdError(f"unknown {name} {value!r}; use one of: {', '.join(choices)}")
+
+
+def check_number(name: str, value: object, low: float, high: float = float("inf"), whole: bool = False) -> None:
+    """Refuse anything but a finite number from ``low`` to ``high``."""
+    number = isinstance(value, int if whole else Real) and not isinstance(value, bool)
+    if not (number and low <= value <= high and abs(value) < float("inf")):  # type: ignore[operator, arg-type]
+        span = f"of at least {low:g}" if high == float("inf") else f"from {low:g} to {high:g}"
+        raise SarcdError(f"{name} is {value!r}; give a {'whole ' if whole else ''}number {span}")
+
+
+def check_window(name: str, size: object) -> None:
+    """Refuse a window size that has no centre pixel."""
+    if not isinstance(size, int) or isinstance(size, bool) or not 1 <= size <= 255 or size % 2 == 0:
+        raise SarcdError(f"{name} is {size!r}; give an odd window size from 1 (no filter) to 255")

@@ -1,0 +1,1 @@
+"""Metrics, the test loop, tables and figures."""

@@ -1,0 +1,64 @@
+"""Writing files so that a crash leaves the old one or the new one, never a part."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sarcd.errors import SarcdError, first_line
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary name beside ``path``, and rename it to ``path`` if the block succeeds."""
+    path = Path(path)
+    temporary = path.with_name(f".sarcd-{secrets.token_hex(6)}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with open(temporary, "r+b") as handle:
+            os.fsync(handle.fileno())
+        os.replace(temporary, path)
+    except OSError as error:
+        cause = error.strerror or first_line(error)
+        raise SarcdError(f"{path}: cannot be written ({cause}); free some space or choose another folder") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace", newline="")
+
+
+def same_file(first: PathLike, second: PathLike) -> bool:
+    """Whether two names lead to one file, through links too."""
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def check_outputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Refuse outputs that would replace an input, a folder or each other, or that cannot be created."""
+    inputs, earlier = list(inputs), list[Path]()
+    for output in map(Path, outputs):
+        if any(same_file(output, other) for other in inputs):
+            raise SarcdError(f"{output}: is one of the inputs and would be overwritten; choose another output name")
+        if any(same_file(output, other) for other in earlier):
+            raise SarcdError(f"{output}: is named for two outputs; give each its own name")
+        if output.is_dir():
+            raise SarcdError(f"{output}: is a folder; give a file name")
+        folder = existing_parent(output)
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise SarcdError(f"{output}: cannot be created in {folder}; choose a folder you can write to")
+        earlier.append(output)
+
+
+def existing_parent(path: PathLike) -> Path:
+    """The nearest ancestor of ``path`` that exists."""
+    return next(parent for parent in Path(path).absolute().parents if parent.exists())

@@ -1,0 +1,1 @@
+"""Change detection methods: survey, score, decide."""

@@ -1,0 +1,93 @@
+"""Fully developed speckle: simulation and moments."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from sarcd.errors import SarcdError, check_choice, check_number
+
+Correlation = float | tuple[float, float]
+_MOST_SUMMED_LOOKS = 4
+
+
+def speckle(
+    shape: tuple[int, ...], looks: float, generator: torch.Generator, correlation: Correlation = 0.0
+) -> Tensor:
+    """Intensity speckle with mean 1 and variance ``1 / looks``, on the generator's device.
+
+    ``correlation`` is the correlation coefficient ρ of neighbouring intensities, one value or (down, across); at
+    distance d it is ρ^(d²). White speckle is exactly gamma distributed. Correlated speckle sums squared complex
+    Gaussian fields up to four looks, and above that cubes one Gaussian field (Wilson-Hilferty).
+
+    >>> speckle((2, 8, 8), 4, torch.Generator().manual_seed(0)).shape
+    torch.Size([2, 8, 8])
+    """
+    down, across = correlation if isinstance(correlation, tuple) else (correlation, correlation)
+    check_number("looks", looks, 0.1)
+    for value in (down, across):
+        check_number("correlation", value, 0, 0.99)
+    if down == across == 0:
+        concentration = torch.full(shape, float(looks), device=generator.device)
+        return torch._standard_gamma(concentration, generator) / looks
+    if looks < 1:
+        raise SarcdError(f"correlated speckle cannot have {looks} looks; give at least 1")
+    if looks > _MOST_SUMMED_LOOKS:
+        field = correlated_noise(shape, (down, across), generator)
+        return (1 - 1 / (9 * looks) + field / math.sqrt(9 * looks)).clamp(min=0) ** 3
+    fields = correlated_noise((math.ceil(looks), 2, *shape), (down**0.5, across**0.5), generator)
+    single_looks = fields.square().mean(1)
+    whole = math.floor(looks)
+    if whole == looks:
+        return single_looks.mean(0)
+    # The last look gets the weight w that solves (whole + w)² / (whole + w²) = looks.
+    weight = (whole - math.sqrt(whole * looks * (whole + 1 - looks))) / (looks - 1)
+    return (single_looks[:whole].sum(0) + weight * single_looks[whole]) / (whole + weight)
+
+
+def correlated_noise(shape: tuple[int, ...], correlation: tuple[float, float], generator: torch.Generator) -> Tensor:
+    """A periodic unit Gaussian field whose correlation at distance d along each axis is ρ^(d²)."""
+
+    def response(length: int, rho: float) -> Tensor:
+        index = torch.arange(length, device=generator.device)
+        return torch.fft.fft(rho ** torch.minimum(index, length - index).float().square()).real.clamp(min=0).sqrt()
+
+    height, width = shape[-2:]
+    transfer = response(height, correlation[0])[:, None] * response(width, correlation[1])[: width // 2 + 1]
+    white = torch.randn(shape, generator=generator, device=generator.device)
+    return torch.fft.irfft2(torch.fft.rfft2(white) * transfer, s=(height, width))
+
+
+def add_speckle(
+    clean: Tensor,
+    looks: float,
+    generator: torch.Generator,
+    correlation: Correlation = 0.0,
+    domain: str = "amplitude",
+    eight_bit: bool = False,
+) -> Tensor:
+    """Multiply a clean ``amplitude`` or ``intensity`` image by speckle; ``eight_bit`` rounds and clips to 0-255."""
+    check_choice("domain", domain, ("amplitude", "intensity"))
+    noise = speckle(tuple(clean.shape), looks, generator, correlation).to(clean)
+    noisy = clean * (noise.sqrt() if domain == "amplitude" else noise)
+    return noisy.round().clamp(0, 255) if eight_bit else noisy
+
+
+def log_level(looks: Tensor) -> Tensor:
+    """Standard deviation of the log amplitude, ``sqrt(ψ'(L)) / 2``.
+
+    >>> log_level(torch.tensor(1.0))
+    tensor(0.6413)
+    """
+    return torch.special.polygamma(1, looks).sqrt() / 2
+
+
+def log_bias(looks: Tensor) -> Tensor:
+    """Mean of the log amplitude, ``(ψ(L) - log L) / 2``."""
+    return (torch.digamma(looks) - looks.log()) / 2
+
+
+def looks_of_level(level: float) -> float:
+    """The number of looks whose log amplitude has standard deviation ``level``: the inverse of `log_level`."""
+    looks = torch.logspace(-1, 4, 4096, dtype=torch.float64, device="cpu")
+    return float(looks[(log_level(looks) - level).abs().argmin()])

@@ -1,0 +1,178 @@
+"""Sliding-window statistics of ``(..., H, W)`` tensors.
+
+Windows are sums and comparisons of shifted views, which beats pooling and convolution on a CPU and gives a pixel
+the same value whatever tile it falls in. Pixels outside the image, or outside ``valid``, enter no mean.
+"""
+
+import math
+from collections.abc import Sequence
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from sarcd.errors import check_window
+
+
+def _sum_along(image: Tensor, radius: int, dim: int) -> Tensor:
+    length = image.shape[dim]
+    if radius == 0 or length == 1:
+        return image.clone()
+    total = torch.empty_like(image)
+    torch.add(image.narrow(dim, 0, length - 1), image.narrow(dim, 1, length - 1), out=total.narrow(dim, 0, length - 1))
+    total.narrow(dim, length - 1, 1).copy_(image.narrow(dim, length - 1, 1))
+    for shift in range(1, min(radius, length - 1) + 1):
+        if shift > 1:
+            total.narrow(dim, 0, length - shift).add_(image.narrow(dim, shift, length - shift))
+        total.narrow(dim, shift, length - shift).add_(image.narrow(dim, 0, length - shift))
+    return total
+
+
+def window_sum(image: Tensor, size: int) -> Tensor:
+    """Sum over each ``size × size`` window, cut at the border."""
+    check_window("window", size)
+    return _sum_along(_sum_along(image, size // 2, -2), size // 2, -1)
+
+
+def window_count(like: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
+    """How many valid pixels each window holds."""
+    if valid is not None:
+        return window_sum(valid.to(like.dtype), size)
+    rows, columns = (_sum_along(like.new_ones(length), size // 2, 0) for length in like.shape[-2:])
+    return rows[:, None] * columns
+
+
+def window_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
+    """Mean of the valid pixels in each ``size × size`` window; 0 where there are none.
+
+    >>> window_mean(torch.tensor([[0.0, 3.0, 6.0]]), 3)
+    tensor([[1.5000, 3.0000, 4.5000]])
+    """
+    image = image if image.is_floating_point() else image.float()
+    if valid is not None:
+        return window_sum(torch.where(valid, image, 0), size).div_(window_count(image, size, valid).clamp_(min=1))
+    rows, columns = (_sum_along(image.new_ones(length), size // 2, 0) for length in image.shape[-2:])
+    return window_sum(image, size).div_(rows[:, None]).div_(columns)
+
+
+def window_variance(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
+    """Population variance in each window. Moments are taken in float64, as float32 cancels on large values."""
+    wide = image.to(precise_dtype(image))
+    variance = window_mean(wide.square(), size, valid) - window_mean(wide, size, valid).square()
+    return variance.clamp_(min=0).to(image.dtype if image.is_floating_point() else torch.float32)
+
+
+def precise_dtype(like: Tensor) -> torch.dtype:
+    """float64, except on Apple's GPUs, which lack it."""
+    return torch.float32 if like.device.type == "mps" else torch.float64
+
+
+def pad_edges(image: Tensor, radius: int) -> Tensor:
+    """Repeat the border pixels ``radius`` times on every side."""
+    height, width = image.shape[-2:]
+    padded = F.pad(image.reshape(-1, 1, height, width), (radius,) * 4, mode="replicate")
+    return padded.reshape(*image.shape[:-2], height + 2 * radius, width + 2 * radius)
+
+
+def _median_of_three(first: Tensor, second: Tensor, third: Tensor) -> Tensor:
+    high = torch.maximum(first, second).clamp_(max=third)
+    return high.clamp_(min=torch.minimum(first, second))
+
+
+def _median_3x3(image: Tensor) -> Tensor:
+    """Sort each column of three once; the median is then that of the largest low, middle middle and least high."""
+    padded = pad_edges(image, 1)
+    above, centre, below = padded[..., :-2, :], padded[..., 1:-1, :], padded[..., 2:, :]
+    low, high = torch.minimum(above, centre), torch.maximum(above, centre)
+    middle = torch.minimum(high, below).clamp_(min=low)
+    low.clamp_(max=below)
+    high.clamp_(min=below)
+    return _median_of_three(
+        torch.maximum(low[..., :-2], low[..., 1:-1]).clamp_(min=low[..., 2:]),
+        _median_of_three(middle[..., :-2], middle[..., 1:-1], middle[..., 2:]),
+        torch.minimum(high[..., :-2], high[..., 1:-1]).clamp_(max=high[..., 2:]),
+    )
+
+
+def _median_by_selection(image: Tensor, size: int) -> Tensor:
+    """The median of the values that are not NaN, a few rows at a time to bound memory."""
+    windows = pad_edges(image, size // 2).unfold(-2, size, 1).unfold(-2, size, 1)
+    rows = max(1, 2**24 // (image[..., 0, :].numel() * size * size))
+    return torch.cat([part.flatten(-2).nanmedian(-1).values for part in windows.split(rows, -4)], -2)
+
+
+def window_median(image: Tensor, size: int = 3, valid: Tensor | None = None) -> Tensor:
+    """Median of the valid pixels in each window (the lower one of an even number), with the border repeated.
+
+    >>> window_median(torch.tensor([[1.0, 9.0, 2.0, 3.0]]))
+    tensor([[1., 2., 3., 3.]])
+    """
+    check_window("median", size)
+    if size == 1:
+        return image
+    if valid is None:
+        return _median_3x3(image) if size == 3 else _median_by_selection(image, size)
+    return _median_by_selection(torch.where(valid, image, torch.nan), size).nan_to_num_(0)
+
+
+def _filter_along(image: Tensor, weights: Sequence[float], dim: int) -> Tensor:
+    length = image.shape[dim]
+    total = image * weights[0]
+    for shift, weight in enumerate(weights[1:length], 1):
+        total.narrow(dim, 0, length - shift).add_(image.narrow(dim, shift, length - shift), alpha=weight)
+        total.narrow(dim, shift, length - shift).add_(image.narrow(dim, 0, length - shift), alpha=weight)
+    return total
+
+
+def gaussian_radius(sigma: float) -> int:
+    """How far `gaussian_mean` reaches."""
+    return math.ceil(3 * sigma)
+
+
+def gaussian_mean(image: Tensor, sigma: float, valid: Tensor | None = None) -> Tensor:
+    """Gaussian-weighted mean of the valid pixels around each pixel."""
+    if sigma <= 0:
+        return image
+    weights = [math.exp(-0.5 * (shift / sigma) ** 2) for shift in range(gaussian_radius(sigma) + 1)]
+
+    def blur(values: Tensor) -> Tensor:
+        return _filter_along(_filter_along(values, weights, -2), weights, -1)
+
+    if valid is not None:
+        return blur(torch.where(valid, image, 0)).div_(blur(valid.to(image.dtype)).clamp_(min=1e-12))
+    rows, columns = (_filter_along(image.new_ones(length), weights, 0) for length in image.shape[-2:])
+    return blur(image).div_(rows[:, None]).div_(columns)
+
+
+def block_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
+    """Mean of the valid pixels in each ``size × size`` block, counted from the top left; 0 where there are none."""
+    if size == 1:
+        return image if valid is None else torch.where(valid, image, 0)
+    height, width = image.shape[-2:]
+
+    def pool(values: Tensor) -> Tensor:
+        pooled = F.avg_pool2d(values.reshape(-1, 1, height, width), (min(size, height), min(size, width)), ceil_mode=True)
+        return pooled.reshape(*values.shape[:-2], *pooled.shape[-2:])
+
+    if valid is None:
+        return pool(image)
+    return pool(torch.where(valid, image, 0)) / pool(valid.to(image.dtype)).clamp(min=1e-12)
+
+
+def enlarge(image: Tensor, factor: int, shape: tuple[int, ...], valid: Tensor | None = None) -> Tensor:
+    """Undo `block_mean`: interpolate the valid blocks bilinearly by ``factor``, and crop to ``shape``."""
+    if factor == 1:
+        return image
+    if valid is not None:
+        weight = enlarge(valid.to(image.dtype), factor, shape).clamp(min=1e-12)
+        return enlarge(torch.where(valid, image, 0), factor, shape) / weight
+    large = F.interpolate(image.reshape(-1, 1, *image.shape[-2:]), scale_factor=factor, mode="bilinear")
+    return large.reshape(*image.shape[:-2], *large.shape[-2:])[..., : shape[-2], : shape[-1]]
+
+
+def fill_invalid(image: Tensor, valid: Tensor, fallback: float, sizes: Sequence[int] = (3, 7, 15)) -> Tensor:
+    """Replace invalid pixels by the mean of the smallest window that holds valid ones, else by ``fallback``."""
+    filled = torch.full_like(image, fallback)
+    for size in reversed(sizes):
+        filled = torch.where(window_count(image, size, valid) > 0, window_mean(image, size, valid), filled)
+    return torch.where(valid, image, filled)

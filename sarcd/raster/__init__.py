@@ -1,0 +1,1 @@
+"""Reading, radiometric scale, alignment and writing: the only package that knows GDAL."""
