@@ -1,0 +1,24 @@
+# @package _global_
+model:
+  kind: ffdnet
+  method: ffdnet_kmeans # what scores the labelled pairs
+  spec:
+    depth: 15
+    channels: 64
+    batch_norm: true
+    residual: true
+    domain: log # or amplitude
+  module:
+    _target_: sarcd.training.despeckling.DespecklingModule
+    loss: balanced # or mse, the paper's
+
+data:
+  _target_: sarcd.training.despeckling.SpeckleData
+  folder: null # your own clean images; null uses procedural scenes and scikit-image's photographs
+  scenes: 300 # procedural scenes of each kind
+  white: 0.65 # share of patches with uncorrelated speckle
+  eight_bit: 0.15 # share of patches clipped and rounded
+  batch_size: 12
+  patch: 64
+  validation_batches: 8
+  workers: 0

@@ -1,0 +1,26 @@
+defaults:
+  - _self_
+  - trainer: cpu
+  - optimizer: muon
+  - model: ffdnet
+  - experiment: null
+  - search: null
+  - launcher: null
+
+out: outputs/train/${now:%Y-%m-%d_%H-%M-%S} # the same folder again resumes from its last checkpoint
+seed: 0
+ckpt: null # a checkpoint to resume from
+init: null # weights to fine-tune: a file of ours, KAIR's ffdnet_gray.pth, or "shipped"
+pairs: null # a folder of labelled pairs, scored at each validation and never trained on
+checkpoint_every: 1000
+
+hydra:
+  run:
+    dir: ${out}
+  sweep:
+    dir: ${out}
+  job:
+    name: train
+    chdir: false
+  help:
+    app_name: sarcd train

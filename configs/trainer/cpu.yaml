@@ -1,0 +1,15 @@
+# Arguments of lightning.Trainer; add others with +trainer.NAME=VALUE.
+accelerator: cpu
+devices: 1
+strategy: auto
+precision: 32-true
+max_steps: 20000
+max_epochs: -1
+val_check_interval: 1000
+check_val_every_n_epoch: null
+num_sanity_val_steps: 0
+log_every_n_steps: 50
+gradient_clip_val: 1.0
+enable_progress_bar: true
+enable_model_summary: false
+use_distributed_sampler: false # each process draws its own batches

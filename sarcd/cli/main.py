@@ -1,0 +1,60 @@
+"""The ``sarcd`` program. Commands import their heavy libraries only when they run."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from sarcd import __version__
+from sarcd.cli.arguments import Parser
+from sarcd.errors import SarcdError, first_line
+
+COMMANDS = {
+    "demo": "simulate a pair, detect its change and draw the result; needs no data",
+    "detect": "map what changed between two images",
+    "despeckle": "remove the speckle from one image",
+    "score": "compare a change map with a truth mask",
+    "methods": "list the methods, or show one's settings",
+    "fetch": "download the benchmark scenes",
+    "train": "train a network (Hydra overrides)",
+    "eval": "score methods or checkpoints on labelled pairs (Hydra overrides)",
+}
+
+
+def _dispatch(arguments: list[str]) -> None:
+    parser = Parser(
+        prog="sarcd",
+        usage="sarcd COMMAND [arguments]",
+        description="Unsupervised change detection in SAR images.\n\ncommands:\n"
+        + "\n".join(f"  {name:<11}{summary}" for name, summary in COMMANDS.items()),
+        epilog="'sarcd COMMAND --help' describes a command.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"sarcd {__version__}")
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    command = parser.parse_args(arguments[:1] or ["--help"]).command
+    import_module(f"sarcd.cli.{command}").run(arguments[1:])
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run a command. Bad input exits with one line on standard error; ``SARCD_DEBUG=1`` shows the traceback."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if arguments[:1] in (["detect"], ["despeckle"]) and argv is None:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # Unwind, so that temporary files are removed.
+    try:
+        _dispatch(arguments)
+    except (SarcdError, OSError, MemoryError) as error:
+        if os.environ.get("SARCD_DEBUG"):
+            raise
+        if isinstance(error, SarcdError):
+            message = " ".join(str(error).splitlines())
+        elif isinstance(error, MemoryError):
+            message = "out of memory; use a smaller --tile or fewer --workers"
+        else:
+            message = f"{first_line(error)}; check the path, its permissions and the free space"
+        print(f"sarcd: error: {message}", file=sys.stderr)
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,73 @@
+"""Clean images to train a despeckler on, as amplitudes on the 0-255 scale."""
+
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+import torch
+from PIL import Image, UnidentifiedImageError
+from torch import Tensor
+
+from sarcd.data import shapes
+from sarcd.data.dice import Dice
+from sarcd.data.terrain import terrain
+from sarcd.errors import SarcdError
+from sarcd.ops.windows import gaussian_mean
+
+PHOTOGRAPHS = (
+    "astronaut.png",
+    "brick.png",
+    "chelsea.png",
+    "coffee.png",
+    "coins.png",
+    "grass.png",
+    "gravel.png",
+    "ihc.png",
+    "rocket.jpg",
+    "text.png",
+)
+"""Public-domain and CC0 images inside scikit-image. Its cameraman is left out: Set12 has a look-alike."""
+_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".npy")
+
+
+def read_clean(path: Path) -> Tensor:
+    """A picture as grey. Anything but 8 bits is scaled to a mean of 100."""
+    try:
+        if path.suffix.lower() == ".npy":
+            values = np.load(path, allow_pickle=False)
+        else:
+            with Image.open(path) as picture:
+                values = np.asarray(picture if picture.mode[0] in "IF" else picture.convert("L"))
+    except (OSError, ValueError, EOFError, UnidentifiedImageError) as error:
+        raise SarcdError(f"{path}: cannot be read as an image; remove it from the folder") from error
+    image = torch.from_numpy(values.astype(np.float32))
+    if image.ndim != 2 or not image.isfinite().all() or image.min() < 0:
+        raise SarcdError(f"{path}: is not one band of amplitudes without nodata; remove it from the folder")
+    return image if values.dtype == np.uint8 else image * (100 / image.mean().clamp(min=1e-20))
+
+
+def folder_images(folder: str | Path, least: int) -> list[Tensor]:
+    """Every image in and below ``folder``, each at least ``least`` pixels on a side."""
+    paths = sorted(path for path in Path(folder).rglob("*") if path.suffix.lower() in _SUFFIXES)
+    if not paths:
+        raise SarcdError(f"{folder}: holds no images ({', '.join(_SUFFIXES)}); check data.folder")
+    images = [read_clean(path) for path in paths]
+    for path, image in zip(paths, images, strict=True):
+        if min(image.shape) < least:
+            raise SarcdError(f"{path}: is smaller than the {least}-pixel patch; remove it or lower data.patch")
+    return images
+
+
+def photographs() -> list[Tensor]:
+    return [read_clean(Path(str(resources.files("skimage") / "data" / name))) for name in PHOTOGRAPHS]
+
+
+def radar_scene(size: int, dice: Dice) -> Tensor:
+    """Fields, water, roads and point targets."""
+    return 90 * gaussian_mean(terrain(size, dice).amplitude, dice.uniform(0.2, 0.6))
+
+
+def leaves_scene(size: int, dice: Dice) -> Tensor:
+    """Dead leaves under gentle shading, a little out of focus."""
+    shading = dice.uniform(0, 0.15) * shapes.fractal_noise(size, dice.log_uniform(6, 60), dice)
+    return gaussian_mean((8 + 235 * shapes.dead_leaves(size, dice)) * shading.exp(), dice.uniform(0.3, 0.9))

@@ -1,0 +1,120 @@
+"""FFDNet (Zhang, Zuo and Zhang 2018) as Wu et al. 2023 use it, and its adaptation to speckle."""
+
+import copy
+from dataclasses import dataclass
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+from torch.nn.utils.fusion import fuse_conv_bn_eval
+
+from sarcd.errors import check_choice, check_number
+from sarcd.ops.speckle import log_bias, log_level
+from sarcd.ops.windows import window_mean
+
+LOOKS_RANGE = (0.6, 50.0)
+"""The looks that training covers. Levels outside it are clamped: a level above the range wrecks the result."""
+
+
+class FFDNet(nn.Module):
+    """Four sub-images and a level map go through ``depth`` 3×3 convolutions and are put back together.
+
+    With ``residual`` the layers predict the noise (Wu's eq. 2); without, the clean image, as KAIR's weights do.
+    """
+
+    def __init__(self, depth: int = 15, channels: int = 64, batch_norm: bool = True, residual: bool = True) -> None:
+        super().__init__()
+        check_number("depth", depth, 2, 100, whole=True)
+        check_number("channels", channels, 1, 1024, whole=True)
+        self.residual = residual
+        layers: list[nn.Module] = [nn.Conv2d(5, channels, 3, padding=1), nn.ReLU(inplace=True)]
+        for _ in range(depth - 2):
+            middle = nn.Conv2d(channels, channels, 3, padding=1, bias=not batch_norm)
+            with torch.no_grad():  # Starting near the identity lets a deep plain stack learn from the first step.
+                middle.weight.add_(nn.init.dirac_(torch.empty_like(middle.weight)), alpha=0.8)
+            layers += [middle, *([nn.BatchNorm2d(channels)] if batch_norm else []), nn.ReLU(inplace=True)]
+        last = nn.Conv2d(channels, 4, 3, padding=1)
+        with torch.no_grad():
+            last.weight.mul_(0.1)
+        self.model = nn.Sequential(*layers, last)
+
+    def forward(self, image: Tensor, level: Tensor | float) -> Tensor:
+        """Denoise ``(N, 1, H, W)`` of any size. ``level`` is a number or broadcasts to the image."""
+        height, width = image.shape[-2:]
+        padding = (0, width % 2, 0, height % 2)
+        level = torch.as_tensor(level, dtype=image.dtype, device=image.device).expand_as(image)
+        sub_images = F.pixel_unshuffle(F.pad(image, padding, mode="replicate"), 2)
+        level_map = F.avg_pool2d(F.pad(level, padding, mode="replicate"), 2)
+        features = torch.cat([sub_images, level_map], 1).contiguous(memory_format=torch.channels_last)
+        output = F.pixel_shuffle(self.model(features), 2)[..., :height, :width].to(image.dtype)
+        return image - output if self.residual else output
+
+    def folded(self) -> "FFDNet":
+        """A copy for inference, with each batch norm folded into the convolution before it."""
+        net = copy.deepcopy(self).eval()
+        layers: list[nn.Module] = []
+        for layer in net.model:
+            if isinstance(layer, nn.BatchNorm2d):
+                layers[-1] = fuse_conv_bn_eval(layers[-1], layer)  # type: ignore[type-var]
+            else:
+                layers.append(layer)
+        net.model = nn.Sequential(*layers)
+        return net
+
+
+@dataclass(frozen=True)
+class DespecklerSpec:
+    """Everything but the weights that is needed to rebuild a `Despeckler`.
+
+    In the ``log`` domain the network sees ``(log(amplitude + 1) - centre) / span``; in the ``amplitude`` domain,
+    ``amplitude / 255``. ``gaussian`` marks a network made for zero-mean noise, whose input needs the speckle's bias
+    taken out.
+    """
+
+    depth: int = 15
+    channels: int = 64
+    batch_norm: bool = True
+    residual: bool = True
+    domain: str = "log"
+    centre: float = 4.3
+    span: float = 1.0
+    gaussian: bool = False
+
+
+class Despeckler(nn.Module):
+    """FFDNet between amplitudes on the 0-255 working scale."""
+
+    kind = "ffdnet"
+
+    def __init__(self, spec: DespecklerSpec) -> None:
+        super().__init__()
+        check_choice("domain", spec.domain, ("log", "amplitude"))
+        self.spec = spec
+        self.net = FFDNet(spec.depth, spec.channels, spec.batch_norm, spec.residual)
+
+    @property
+    def halo(self) -> int:
+        """How far a pixel's result reaches. Tiles also need even origins."""
+        return 2 * self.spec.depth + 4
+
+    def forward(self, amplitude: Tensor, looks: Tensor | float) -> Tensor:
+        """The square root of the mean power under ``(N, 1, H, W)`` speckled amplitudes; ``looks`` may be a map."""
+        spec = self.spec
+        looks = torch.as_tensor(looks, dtype=amplitude.dtype, device=amplitude.device).clamp(*LOOKS_RANGE)
+        if spec.domain == "amplitude":
+            level = window_mean(amplitude, 7) / (2 * looks.sqrt() * 255)
+            mean = torch.exp(torch.lgamma(looks + 0.5) - torch.lgamma(looks)) / looks.sqrt() if spec.gaussian else 1
+            return self.net(amplitude / 255, level) * 255 / mean
+        image = amplitude.log1p()
+        # Speckle's deepest nulls say nothing about the ground, and a residual network would have to cancel each.
+        image = torch.maximum(image, window_mean(image, 3) - 1.5)
+        if spec.gaussian:
+            image = image - log_bias(looks)
+        clean = self.net((image - spec.centre) / spec.span, log_level(looks) / spec.span)
+        return (clean * spec.span + spec.centre).clamp(max=30).expm1()
+
+    def for_inference(self) -> "Despeckler":
+        """A copy with batch norm folded."""
+        despeckler = copy.deepcopy(self).eval()
+        despeckler.net = self.net.folded()
+        return despeckler

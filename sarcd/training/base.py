@@ -1,0 +1,98 @@
+"""What training FFDNet and the change network have in common."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import count
+from typing import Any
+
+import torch
+from lightning import LightningDataModule, LightningModule
+from lightning.pytorch.loggers import TensorBoardLogger
+from torch import Tensor
+from torch.utils.data import DataLoader, IterableDataset, default_collate, get_worker_info
+from torchvision.utils import make_grid
+
+from sarcd.data.dice import Dice
+from sarcd.errors import check_number
+from sarcd.nets.weights import Network, header
+
+Batch = dict[str, Tensor]
+OptimizerFactory = Callable[[Iterable[Tensor]], torch.optim.Optimizer]
+
+
+def rate_factor(step: int, steps: int) -> float:
+    """A short warm-up, a plateau, then a straight fall to zero over the last 70% of the steps."""
+    return max(0.0, min((step + 1) / min(100, 0.1 * steps + 1), 1.0, (steps - step) / (0.7 * steps)))
+
+
+class NetworkModule(LightningModule):
+    """Trains ``network``, and writes checkpoints that `load_weights` can read."""
+
+    monitor: str
+    """The validation figure, higher is better, that a search maximises."""
+
+    def __init__(self, network: Network, optimizer: OptimizerFactory) -> None:
+        super().__init__()
+        self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.make_optimizer = optimizer
+
+    def configure_optimizers(self) -> Any:
+        optimizer = self.make_optimizer(self.parameters())
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: rate_factor(step, self.trainer.max_steps))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["sarcd"] = header(self.network)
+
+    def log_grid(self, name: str, rows: list[Tensor]) -> None:
+        """Show the first few of each ``(N, H, W)`` stack in 0-1 as one row of a TensorBoard image."""
+        if isinstance(self.logger, TensorBoardLogger):
+            images = torch.cat([row[:8].float().clamp(0, 1) for row in rows]).unsqueeze(1)
+            self.logger.experiment.add_image(name, make_grid(images, nrow=len(images) // len(rows)), self.global_step)
+
+
+class _Stream(IterableDataset[Batch]):
+    """Endless batches, each a function of its step alone, shared out among the loader's workers."""
+
+    def __init__(self, make: Callable[[int], Batch], first: int) -> None:
+        self.make, self.first = make, first
+
+    def __iter__(self) -> Iterator[Batch]:
+        worker = get_worker_info()
+        offset, stride = (0, 1) if worker is None else (worker.id, worker.num_workers)
+        return map(self.make, count(self.first + offset, stride))
+
+
+class SimulatedData(LightningDataModule):
+    """Batches drawn from (seed, rank, step): processes differ, and a resumed run goes on with the same stream."""
+
+    def __init__(self, batch_size: int, patch: int, validation_batches: int, workers: int, seed: int) -> None:
+        super().__init__()
+        check_number("data.batch_size", batch_size, 1, whole=True)
+        check_number("data.patch", patch, 16, whole=True)
+        check_number("data.validation_batches", validation_batches, 1, whole=True)
+        self.batch_size, self.patch, self.validation_batches = batch_size, patch, validation_batches
+        self.workers, self.seed = workers, seed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "trainer": None}  # Spawned loader workers need the sampler, not the trainer.
+
+    def sample(self, dice: Dice, validation: bool) -> Batch:
+        raise NotImplementedError
+
+    def _batch(self, dice: Dice, validation: bool) -> Batch:
+        return default_collate([self.sample(dice, validation) for _ in range(self.batch_size)])
+
+    def training_batch(self, rank: int, step: int) -> Batch:
+        return self._batch(Dice("training", self.seed, rank, step), validation=False)
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        trainer = self.trainer
+        rank, first = (trainer.global_rank, trainer.global_step * trainer.accumulate_grad_batches) if trainer else (0, 0)
+        stream = _Stream(partial(self.training_batch, rank), first)
+        return DataLoader(stream, batch_size=None, num_workers=self.workers)
+
+    def val_dataloader(self) -> DataLoader[Batch]:
+        """The same images and noise in every run, whatever its seed."""
+        batches = [self._batch(Dice("validation", index), validation=True) for index in range(self.validation_batches)]
+        return DataLoader(batches, batch_size=None)  # type: ignore[arg-type]

@@ -1,0 +1,74 @@
+"""One training run, from its config to exported weights."""
+
+import time
+from pathlib import Path
+
+import torch
+from hydra.utils import instantiate
+from lightning import Callback, Trainer, seed_everything
+from lightning.pytorch.callbacks import LearningRateMonitor, ModelCheckpoint
+from lightning.pytorch.loggers import TensorBoardLogger
+from omegaconf import DictConfig, OmegaConf
+
+from sarcd.errors import SarcdError, check_number
+from sarcd.files import write_text
+from sarcd.nets.weights import Network, build, load_weights, read_file, save_weights
+
+
+def _checkpoint_to_resume(cfg: DictConfig, folder: Path) -> Path | None:
+    """The checkpoint that was named, else the one that an earlier run left in this folder."""
+    path = folder / "checkpoints" / "last.ckpt" if cfg.ckpt is None else Path(cfg.ckpt)
+    if cfg.ckpt is None and not path.exists():
+        return None
+    if "optimizer_states" not in read_file(path):
+        raise SarcdError(f"{path}: holds weights but no training state; fine-tune from it with init= instead")
+    return path
+
+
+def _network(cfg: DictConfig, resume: Path | None) -> Network:
+    if resume is not None:
+        return load_weights(resume, cfg.model.kind)
+    if cfg.init is not None:
+        return load_weights(None if cfg.init == "shipped" else cfg.init, cfg.model.kind)
+    return build(cfg.model.kind, dict(cfg.model.spec))
+
+
+def train(cfg: DictConfig, folder: Path) -> float:
+    """Train, write ``weights.pt`` in ``folder``, and return the last validation figure."""
+    check_number("trainer.max_steps", cfg.trainer.max_steps, 1, whole=True)
+    check_number("checkpoint_every", cfg.checkpoint_every, 1, whole=True)
+    check_number("seed", cfg.seed, 0, 2**32 - 1, whole=True)
+    if cfg.trainer.accelerator in ("gpu", "cuda") and not torch.cuda.is_available():
+        raise SarcdError("this trainer needs a CUDA GPU and torch sees none; use trainer=cpu")
+    seed_everything(cfg.seed, verbose=False)
+    resume = _checkpoint_to_resume(cfg, folder)
+    network = _network(cfg, resume)
+    module = instantiate(cfg.model.module, _partial_=True)(network, instantiate(cfg.optimizer, _partial_=True))
+    data = instantiate(cfg.data, seed=cfg.seed)
+    saver = ModelCheckpoint(
+        folder / "checkpoints",
+        filename="step{step:07d}",
+        auto_insert_metric_name=False,
+        every_n_train_steps=min(cfg.checkpoint_every, cfg.trainer.max_steps),
+        save_top_k=-1,
+        save_last=True,
+        enable_version_counter=False,
+    )
+    callbacks: list[Callback] = [saver, LearningRateMonitor()]
+    if cfg.pairs is not None:
+        from sarcd.training.labelled import LabelledPairs
+
+        callbacks.append(LabelledPairs(cfg.pairs, cfg.model.method))
+    logger = TensorBoardLogger(folder, name="tensorboard", version="", default_hp_metric=False)
+    trainer = Trainer(**cfg.trainer, logger=logger, callbacks=callbacks, default_root_dir=folder)
+    if trainer.is_global_zero:
+        write_text(folder / "config.yaml", OmegaConf.to_yaml(cfg, resolve=True))
+    start = time.perf_counter()
+    trainer.fit(module, data, ckpt_path=resume, weights_only=True)
+    figures = trainer.validate(module, data, verbose=False)[0]
+    if trainer.is_global_zero:
+        trainer_time = time.perf_counter() - start
+        save_weights(network, folder / "weights.pt", trainer.global_step)
+        shown = ", ".join(f"{name} {value:.4g}" for name, value in figures.items())
+        print(f"{trainer.global_step} steps, {trainer_time:.0f} s: {shown}\nwrote {folder / 'weights.pt'}")
+    return figures[module.monitor]
