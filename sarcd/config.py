@@ -1,35 +1,135 @@
-"""From a method's name, preset and overrides to its config and the object that it describes."""
+"""From a method's name, preset and overrides to its settings, and to the object that they describe.
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+The YAML files are those that ``sarcd eval`` composes. They are merged here without Hydra's global state, so that
+`detect` also works inside a user's own Hydra application.
+"""
 
-from hydra.errors import HydraException, InstantiationException, MissingConfigException
-from omegaconf.errors import OmegaConfBaseException
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
 
-from sarcd.errors import SarcdError, first_line
+import yaml
+from omegaconf import OmegaConf
+
+from sarcd.errors import SarcdError, check_choice, first_line
+from sarcd.hydra_errors import explained
+
+Settings = dict[str, Any]
+PARTS = ("operator", "classifier")
+"""The groups whose members can be swapped into a method."""
+_NOT_SCENES = ("none", "scene")
 
 
-@contextmanager
-def explained() -> Iterator[None]:
-    """Turn the errors of Hydra and OmegaConf into one line that says what to do."""
+def _folder(group: str) -> Path:
+    return Path(str(resources.files("sarcd.configs") / group))
+
+
+@cache
+def names(group: str) -> list[str]:
+    """The configs that come with sarcd in a group, such as ``method``."""
+    found = sorted(path.stem for path in _folder(group).glob("*.yaml"))
+    return [name for name in found if group != "preset" or name not in _NOT_SCENES]
+
+
+def _read(path: Path) -> Settings:
     try:
-        yield
-    except MissingConfigException as error:
-        choices = f"use one of: {', '.join(error.options)}" if error.options else "check the name"
-        group, _, name = str(error.missing_cfg_file).rpartition("/")
-        raise SarcdError(f"unknown {group or 'config'} {name!r}; {choices}") from error
-    except InstantiationException as error:
-        cause: BaseException = error
-        while isinstance(cause, InstantiationException) and cause.__cause__ is not None:
-            cause = cause.__cause__
-        if isinstance(cause, SarcdError):
-            raise cause from None
-        raise SarcdError(f"cannot build the config ({first_line(cause)}); check its keys and values") from error
-    except (HydraException, OmegaConfBaseException) as error:
-        if key := re.match(r"Could not override '(.+?)'", str(error)):
-            raise SarcdError(f"unknown config key {key[1]!r}; list the keys with --cfg job") from error
-        raise SarcdError(
-            f"bad override ({first_line(error)}); write key=value, and quote a value that has ',', '=' or "
-            "non-ASCII letters: \"key='value'\""
-        ) from error
+        settings: Any = OmegaConf.to_container(OmegaConf.load(path), resolve=True)
+    except (OSError, ValueError, yaml.YAMLError) as error:
+        raise SarcdError(f"{path}: cannot be read as YAML ({first_line(error)}); check the path and syntax") from error
+    return settings
+
+
+@cache
+def _shipped(group: str, name: str) -> Settings:
+    return _read(_folder(group) / f"{name}.yaml")
+
+
+def load(group: str, name: Any) -> Settings:
+    """A config that comes with sarcd, or the user's own YAML file."""
+    if str(name).endswith((".yaml", ".yml")):
+        settings = _read(Path(name))
+        if not isinstance(settings, dict) or "_target_" not in settings:
+            raise SarcdError(f"{name}: has no _target_; start from the output of 'sarcd methods logratio_kmeans'")
+        return settings
+    check_choice(group, name, names(group))
+    return copy.deepcopy(_shipped(group, name))
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Dotted keys with their values."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip("+"):
+        raise SarcdError(f"{text!r} is not a setting; write key=value")
+    if key == "weights" and not value.startswith("[") and value != "null":  # A path, whatever it looks like.
+        return key, value
+    try:
+        return key, OmegaConf.to_container(OmegaConf.from_dotlist([f"value={value}"]))["value"]  # type: ignore[index, call-overload]
+    except (ValueError, yaml.YAMLError) as error:
+        raise SarcdError(f"{text!r} has a value that cannot be read; write a number, a word or [a,list]") from error
+
+
+def _assign(settings: Settings, key: str, value: Any, method: str) -> None:
+    """``+key`` may add a key, as in Hydra."""
+    *parents, leaf = key.lstrip("+").split(".")
+    node: Any = settings
+    for parent in parents:
+        node = node.get(parent) if isinstance(node, dict) else None
+    if not isinstance(node, dict) or (leaf not in node and not key.startswith("+")):
+        known = ", ".join(name for name, _ in flattened(settings) if not name.endswith(("_target_", "name")))
+        raise SarcdError(f"unknown config key {key!r} for {method}; use one of: {known}")
+    if isinstance(node.get(leaf), bool) and not isinstance(value, bool):
+        raise SarcdError(f"{key} is {value!r}; give true or false")
+    if isinstance(value, str) and key in PARTS:
+        value = load(key, value)
+    elif isinstance(node.get(leaf), dict) and not isinstance(value, dict):
+        raise SarcdError(f"{key} is {value!r}; name one, or set a key inside it as {key}.KEY=VALUE")
+    node[leaf] = value
+
+
+@dataclass(frozen=True)
+class MethodChoice:
+    name: str
+    preset: str | None
+    settings: Settings
+    notes: tuple[str, ...] = ()
+
+    def build(self) -> Any:
+        """The `Method` that the settings describe."""
+        from hydra.utils import instantiate
+
+        with explained():
+            return instantiate(self.settings, _convert_="all")
+
+
+def choose_method(
+    method: str | Mapping[str, Any], preset: str | None = None, overrides: Sequence[str] | Mapping[str, Any] = ()
+) -> MethodChoice:
+    """The method's defaults, then its preset, then any swapped parts, then the other overrides."""
+    settings = copy.deepcopy(dict(method)) if isinstance(method, Mapping) else load("method", method)
+    name, notes = str(settings.pop("name", None) or Path(str(method)).stem), []
+    if preset is not None:
+        check_choice("preset", preset, names("preset"))
+        tuned = load("preset", preset)["methods"].get(name)
+        if tuned is None:
+            notes.append(f"{name} has no preset for {preset}, so it uses its defaults")
+        for key, value in flattened(tuned or {}):
+            _assign(settings, key, value, name)
+    if isinstance(overrides, Mapping):
+        pairs = [(key, str(value) if isinstance(value, Path) else value) for key, value in overrides.items()]
+    else:
+        pairs = [parse_override(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
+    for key, value in sorted(pairs, key=lambda pair: pair[0].removeprefix("method.") not in PARTS):
+        _assign(settings, key.removeprefix("method."), copy.deepcopy(value), name)
+    return MethodChoice(name, preset, settings, tuple(notes))

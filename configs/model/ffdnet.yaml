@@ -11,6 +11,7 @@ model:
   module:
     _target_: sarcd.training.despeckling.DespecklingModule
     loss: balanced # or mse, the paper's
+    freeze_norm_at: 2000 # null trains batch norm to the end, as the paper does
 
 data:
   _target_: sarcd.training.despeckling.SpeckleData

@@ -13,7 +13,7 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from sarcd.config import explained
+from sarcd.hydra_errors import explained
 
 Task = Callable[[DictConfig, Path], Any]
 

@@ -70,14 +70,22 @@ class DespecklingModule(NetworkModule):
 
     The loss ``mse`` is the paper's (eq. 3). ``balanced`` is the squared error of softly compressed amplitudes, relative
     to each patch's brightness and level, so that neither point targets nor single-look patches swamp a batch.
+
+    From step ``freeze_norm_at`` on, batch norm uses its running statistics. Those of a small batch swing with its
+    patches' brightness, and the network would have to allow for that noise.
     """
 
     monitor = "val/psnr"
 
-    def __init__(self, network: Despeckler, optimizer: OptimizerFactory, loss: str = "balanced") -> None:
+    def __init__(
+        self, network: Despeckler, optimizer: OptimizerFactory, loss: str = "balanced", freeze_norm_at: int | None = None
+    ) -> None:
         super().__init__(network, optimizer)
         check_choice("loss", loss, ("balanced", "mse"))
-        self.loss = loss
+        self.loss, self.freeze_norm_at = loss, freeze_norm_at
+
+    def on_train_batch_start(self, batch: Batch, index: int) -> None:
+        self.network.train(self.freeze_norm_at is None or self.global_step < self.freeze_norm_at)
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         estimate, target = self.network(batch["noisy"], batch["looks"]), batch["clean"]

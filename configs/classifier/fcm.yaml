@@ -1,0 +1,2 @@
+_target_: sarcd.methods.classifiers.FuzzyCMeans
+fuzziness: 2.0

@@ -1,0 +1,2 @@
+_target_: sarcd.methods.classifiers.KittlerIllingworth
+model: gaussian # or generalised

@@ -1,0 +1,2 @@
+_target_: sarcd.methods.classifiers.Manual
+threshold: 1.0 # in the units of the score

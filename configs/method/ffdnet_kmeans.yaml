@@ -1,0 +1,17 @@
+# Wu et al. 2023: FFDNet despeckling, log-ratio and k-means.
+name: ffdnet_kmeans
+_target_: sarcd.methods.ffdnet.FfdnetMethod
+weights: null # a checkpoint, exported weights or KAIR's file; null uses the shipped ones
+looks: null # null estimates each date's
+strength: 1.5 # multiplies the estimated level
+input_median: 1
+input_mean: 1
+input_sigma: 0.0
+operator:
+  _target_: sarcd.methods.operators.LogRatio
+  offset: 1.0
+median: 1
+classifier:
+  _target_: sarcd.methods.classifiers.KMeans
+  seed: 0
+min_area: 0

@@ -1,0 +1,16 @@
+# Baseline: log-ratio and fuzzy local information c-means.
+name: flicm
+_target_: sarcd.methods.difference.DifferenceMethod
+input_median: 1
+input_mean: 1
+input_sigma: 0.0
+operator:
+  _target_: sarcd.methods.operators.LogRatio
+  offset: 1.0
+median: 1
+classifier:
+  _target_: sarcd.methods.spatial.Flicm
+  reformulated: false
+  iterations: 40
+  tolerance: 0.0001
+min_area: 0

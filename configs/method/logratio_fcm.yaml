@@ -1,0 +1,14 @@
+# Baseline: log-ratio and fuzzy c-means.
+name: logratio_fcm
+_target_: sarcd.methods.difference.DifferenceMethod
+input_median: 1
+input_mean: 1
+input_sigma: 0.0
+operator:
+  _target_: sarcd.methods.operators.LogRatio
+  offset: 1.0
+median: 1
+classifier:
+  _target_: sarcd.methods.classifiers.FuzzyCMeans
+  fuzziness: 2.0
+min_area: 0

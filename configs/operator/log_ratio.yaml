@@ -1,0 +1,2 @@
+_target_: sarcd.methods.operators.LogRatio
+offset: 1.0

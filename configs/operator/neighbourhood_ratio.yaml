@@ -1,0 +1,2 @@
+_target_: sarcd.methods.operators.NeighbourhoodRatio
+size: 3

@@ -1,0 +1,2 @@
+_target_: sarcd.methods.operators.RatioMeanRatio
+size: 3

@@ -1,0 +1,1 @@
+_target_: sarcd.methods.operators.Subtraction

@@ -1,0 +1,2 @@
+name: inland_water
+methods: {}

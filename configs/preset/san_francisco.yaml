@@ -1,0 +1,2 @@
+name: san_francisco
+methods: {}

@@ -1,0 +1,2 @@
+name: yellow_river
+methods: {}

@@ -1,0 +1,35 @@
+"""Hydra's and OmegaConf's errors in one line."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hydra.errors import HydraException, InstantiationException, MissingConfigException
+from omegaconf.errors import OmegaConfBaseException
+
+from sarcd.errors import SarcdError, first_line
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn the errors of Hydra and OmegaConf into one line that says what to do."""
+    try:
+        yield
+    except MissingConfigException as error:
+        choices = f"use one of: {', '.join(error.options)}" if error.options else "check the name"
+        group, _, name = str(error.missing_cfg_file).rpartition("/")
+        raise SarcdError(f"unknown {group or 'config'} {name!r}; {choices}") from error
+    except InstantiationException as error:
+        cause: BaseException = error
+        while isinstance(cause, InstantiationException) and cause.__cause__ is not None:
+            cause = cause.__cause__
+        if isinstance(cause, SarcdError):
+            raise cause from None
+        raise SarcdError(f"cannot build the config ({first_line(cause)}); check its keys and values") from error
+    except (HydraException, OmegaConfBaseException) as error:
+        if key := re.match(r"Could not override '(.+?)'", str(error)):
+            raise SarcdError(f"unknown config key {key[1]!r}; list the keys with --cfg job") from error
+        raise SarcdError(
+            f"bad override ({first_line(error)}); write key=value, and quote a value that has ',', '=' or "
+            "non-ASCII letters: \"key='value'\""
+        ) from error

@@ -1,0 +1,48 @@
+"""A difference operator and a classifier: the classical baselines, and Gong et al. 2014."""
+
+from torch import Tensor
+
+from sarcd.errors import check_number, check_window
+from sarcd.methods.base import Classifier, Method, Scores, Tile, brightening
+from sarcd.methods.operators import Operator
+from sarcd.ops.windows import gaussian_mean, gaussian_radius, window_mean, window_median
+
+
+class DifferenceMethod(Method):
+    """Filter each date (``input_median``, ``input_mean``, ``input_sigma``), compare, filter again (``median``)."""
+
+    def __init__(
+        self,
+        operator: Operator,
+        classifier: Classifier,
+        input_median: int = 1,
+        input_mean: int = 1,
+        input_sigma: float = 0.0,
+        median: int = 1,
+        min_area: int = 0,
+    ) -> None:
+        super().__init__(classifier, min_area)
+        for name, size in (("input_median", input_median), ("input_mean", input_mean), ("median", median)):
+            check_window(name, size)
+        check_number("input_sigma", input_sigma, 0, 40)
+        self.operator, self.median = operator, median
+        self.input_median, self.input_mean, self.input_sigma = input_median, input_mean, input_sigma
+
+    @property
+    def halo(self) -> int:
+        filters = sum(size // 2 for size in (self.input_median, self.input_mean, self.median))
+        return filters + gaussian_radius(self.input_sigma) + self.operator.halo
+
+    def filtered(self, image: Tensor, valid: Tensor | None) -> Tensor:
+        image = window_median(image, self.input_median, valid)
+        image = image if self.input_mean == 1 else window_mean(image, self.input_mean, valid)
+        return gaussian_mean(image, self.input_sigma, valid)
+
+    def compare(self, before: Tensor, after: Tensor, valid: Tensor | None) -> Scores:
+        before, after = self.filtered(before, valid), self.filtered(after, valid)
+        difference = window_median(self.operator(before, after, valid), self.median, valid)
+        reach = self.operator.halo + self.median // 2
+        return Scores(difference, brightening(before, after, valid, 2 * reach + 1), {"difference": difference})
+
+    def score(self, tile: Tile, survey: None) -> Scores:
+        return self.compare(tile.before, tile.after, tile.valid)

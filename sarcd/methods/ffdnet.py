@@ -1,0 +1,76 @@
+"""Wu et al. 2023: despeckle each date with FFDNet, then a difference operator and clustering."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from sarcd.errors import check_number
+from sarcd.methods.base import Scene, Scores, Tile
+from sarcd.methods.difference import DifferenceMethod
+from sarcd.nets.ffdnet import LOOKS_RANGE, Despeckler
+from sarcd.nets.weights import inference_network
+from sarcd.ops.estimates import block_levels, speckle_level
+from sarcd.ops.speckle import looks_of_level
+from sarcd.ops.windows import fill_invalid
+
+_FILL_HALO, _FAR_FILL = 8, 75.0
+
+
+def estimate_looks(sample: list[Tile], index: int) -> float:
+    """The equivalent number of looks of one of a scene's images."""
+    return looks_of_level(speckle_level(torch.cat([block_levels(tile.images[index], tile.valid) for tile in sample])))
+
+
+@dataclass
+class Despeckle:
+    """FFDNet on tiles. ``weights`` is a file, or None for the shipped ones."""
+
+    weights: str | None = None
+
+    def __post_init__(self) -> None:
+        self.weights = None if self.weights is None else str(self.weights)
+        self.halo: int = inference_network(self.weights, Despeckler.kind, torch.device("cpu")).halo + _FILL_HALO
+
+    def __call__(self, image: Tensor, valid: Tensor | None, looks: float) -> Tensor:
+        network = inference_network(self.weights, Despeckler.kind, image.device)
+        image = image if valid is None else fill_invalid(image, valid, _FAR_FILL)
+        return network(image[None, None], looks)[0, 0].clamp_(min=0)
+
+
+class FfdnetMethod(DifferenceMethod):
+    """``looks`` sets the noise level of both dates.
+
+    If it is None, each date's is estimated and its level multiplied by ``strength``: detection wants smoother images
+    than the eye does.
+    """
+
+    align = 2
+    tile = 768
+    bytes_per_pixel = 500
+
+    def __init__(
+        self, weights: str | None = None, looks: float | None = None, strength: float = 1.0, **common: Any
+    ) -> None:
+        super().__init__(**common)
+        check_number("looks", 1 if looks is None else looks, 0.1)
+        check_number("strength", strength, 0.1, 10)
+        self.despeckle, self.looks, self.strength = Despeckle(weights), looks, strength
+
+    @property
+    def halo(self) -> int:
+        return self.despeckle.halo + super().halo
+
+    def survey(self, scene: Scene) -> list[float]:
+        if self.looks is not None:
+            return [self.looks] * 2
+        looks = [estimate_looks(scene.sample(), index) for index in (0, 1)]
+        scene.note(f"estimated looks: {min(looks[0], LOOKS_RANGE[1]):.1f} before, {min(looks[1], LOOKS_RANGE[1]):.1f} after")
+        return [value / self.strength**2 for value in looks]
+
+    def score(self, tile: Tile, survey: Any) -> Scores:
+        before, after = (self.despeckle(tile.images[index], tile.valid, survey[index]) for index in (0, 1))
+        scores = self.compare(before, after, tile.valid)
+        scores.steps |= {"despeckled_before": before, "despeckled_after": after}
+        return scores

@@ -1,0 +1,125 @@
+"""Flat grey morphology on ``(..., H, W)`` tensors. Pixels beyond the border or outside ``valid`` take no part."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from sarcd.errors import check_number
+
+Pick = Callable[..., Tensor]
+
+
+@dataclass(frozen=True)
+class Element:
+    """A structuring element: its (row, column) offsets from the centre."""
+
+    offsets: tuple[tuple[int, int], ...]
+
+    @cached_property
+    def radius(self) -> int:
+        return max(max(abs(row), abs(column)) for row, column in self.offsets)
+
+    @cached_property
+    def runs(self) -> list[tuple[int, int, int]]:
+        """The element as horizontal runs (length, row, first column), shortest first."""
+        ranked = enumerate(sorted(set(self.offsets)))
+        groups = (list(group) for _, group in groupby(ranked, lambda item: (item[1][0], item[1][1] - item[0])))
+        return sorted((len(group), *group[0][1]) for group in groups)
+
+    def reflected(self) -> "Element":
+        return Element(tuple(sorted((-row, -column) for row, column in self.offsets)))
+
+    def footprint(self) -> Tensor:
+        """The element as a square boolean mask."""
+        span = range(-self.radius, self.radius + 1)
+        return torch.tensor([[(row, column) in self.offsets for column in span] for row in span], device="cpu")
+
+
+def square(size: int) -> Element:
+    """A square of odd side ``size``; an even one grows by a pixel."""
+    check_number("a square's size", size, 1, 255, whole=True)
+    span = range(-(size // 2), size // 2 + 1)
+    return Element(tuple((row, column) for row in span for column in span))
+
+
+def disk(radius: float) -> Element:
+    """The pixels within ``radius`` of the centre."""
+    check_number("a disk's radius", radius, 0, 127)
+    return Element(tuple(offset for offset in square(2 * int(radius) + 1).offsets if math.hypot(*offset) <= radius))
+
+
+def _round_away(value: float) -> int:
+    return int(math.copysign(math.floor(abs(value) + 0.5), value))
+
+
+def line(length: float, angle: float) -> Element:
+    """MATLAB's ``strel('line', length, angle)``: ``angle`` in degrees anticlockwise, and always of odd size.
+
+    >>> line(2, 0).offsets, line(2, 45).offsets
+    (((0, -1), (0, 0), (0, 1)), ((0, 0),))
+    """
+    check_number("a line's length", length, 1, 255)
+    check_number("a line's angle", angle, -360, 360)
+    half, theta = (length - 1) / 2, math.radians(angle % 180)
+    row, column = -_round_away(half * math.sin(theta)), _round_away(half * math.cos(theta))
+    steps = max(abs(row), abs(column), 1)
+    points = {(_round_away(row * k / steps), _round_away(column * k / steps)) for k in range(-steps, steps + 1)}
+    return Element(tuple(sorted(points)))
+
+
+def extreme(dtype: torch.dtype, high: bool) -> float:
+    """The value that never wins a minimum (``high``) or a maximum."""
+    if dtype.is_floating_point:
+        return math.inf if high else -math.inf
+    if dtype == torch.bool:
+        return high
+    return torch.iinfo(dtype).max if high else torch.iinfo(dtype).min
+
+
+def _pick_over(image: Tensor, element: Element, pick: Pick, valid: Tensor | None) -> Tensor:
+    """``pick`` over the element. Each run's extreme comes from two overlapping shorter ones."""
+    if element.radius == 0:
+        return image.clone()
+    neutral = extreme(image.dtype, high=pick is torch.minimum)
+    radius, (height, width) = element.radius, image.shape[-2:]
+    spans = F.pad(image if valid is None else image.masked_fill(~valid, neutral), (radius,) * 4, value=neutral)
+    covered, parts = 1, []
+    for length, row, column in element.runs:
+        while covered < length:
+            step = min(covered, length - covered)
+            spans, covered = pick(spans[..., :-step], spans[..., step:]), covered + step
+        parts.append(spans[..., radius + row : radius + row + height, radius + column : radius + column + width])
+    result = parts[0] if len(parts) == 1 else pick(parts[0], parts[1])
+    for part in parts[2:]:
+        pick(result, part, out=result)
+    return result if valid is None else torch.where(valid, result, image)
+
+
+def dilation(image: Tensor, element: Element, valid: Tensor | None = None) -> Tensor:
+    """``max f(x - s)`` over the element's offsets s.
+
+    >>> dilation(torch.tensor([[0, 5, 0, 0]]), line(3, 0))
+    tensor([[5, 5, 5, 0]])
+    """
+    return _pick_over(image, element.reflected(), torch.maximum, valid)
+
+
+def erosion(image: Tensor, element: Element, valid: Tensor | None = None) -> Tensor:
+    """``min f(x + s)`` over the element's offsets s."""
+    return _pick_over(image, element, torch.minimum, valid)
+
+
+def opening(image: Tensor, element: Element, valid: Tensor | None = None) -> Tensor:
+    """Erosion, then dilation: removes bright detail that the element does not fit in."""
+    return dilation(erosion(image, element, valid), element, valid)
+
+
+def closing(image: Tensor, element: Element, valid: Tensor | None = None) -> Tensor:
+    """Dilation, then erosion: removes dark detail that the element does not fit in."""
+    return erosion(dilation(image, element, valid), element, valid)

@@ -1,0 +1,133 @@
+"""MRFFCM (Gong et al. 2014): fuzzy c-means whose memberships are corrected by a Markov random field.
+
+Fitting records the class statistics of every iteration. With them any tile can replay the iterations alone, given a
+halo of one pixel for each.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import torch
+from torch import Tensor
+
+from sarcd.errors import check_choice, check_number
+from sarcd.ops.clustering import fcm_membership, histogram_fcm
+from sarcd.ops.histogram import Histogram, histogram
+from sarcd.ops.mrf_prior import ENERGIES, around, potts_weight, prior_log_odds
+from sarcd.ops.thresholds import kittler_illingworth, otsu
+
+
+@dataclass(frozen=True)
+class MrfSettings:
+    """``segments`` is the paper's R, or None for the exact β. ``tolerance`` is δ of eq. 8, for each pixel."""
+
+    energy: str = "mrffcm"
+    start: str = "generalised"
+    pooled_variance: bool = True
+    segments: int | None = 30
+    tolerance: float = 1e-4
+    iterations: int = 30
+
+    def __post_init__(self) -> None:
+        check_choice("energy", self.energy, ENERGIES)
+        check_choice("start", self.start, ("generalised", "gaussian", "otsu"))
+        check_number("segments", 4 if self.segments is None else self.segments, 4, 10000, whole=True)
+        check_number("tolerance", self.tolerance, 0)
+        check_number("iterations", self.iterations, 1, 500, whole=True)
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Mean and variance of the unchanged and the changed class, and the weight r of ``mrfn``."""
+
+    means: tuple[float, float]
+    variances: tuple[float, float]
+    r: float = 1.0
+
+    def distance(self, image: Tensor, index: int) -> Tensor:
+        """Minus the log of the class's Gaussian density (eqs. 5-6)."""
+        variance = self.variances[index]
+        return (image - self.means[index]).square_().div_(2 * variance).add_(math.log(2 * math.pi * variance) / 2)
+
+    def add_log_odds(self, odds: Tensor, image: Tensor) -> Tensor:
+        """Add ``d_unchanged - d_changed``, a quadratic in the image, in place."""
+        (low, high), (narrow, wide) = self.means, self.variances
+        if narrow != wide:
+            odds.addcmul_(image, image, value=(1 / narrow - 1 / wide) / 2)
+        constant = (low**2 / narrow - high**2 / wide + math.log(narrow / wide)) / 2
+        return odds.add_(image, alpha=high / wide - low / narrow).add_(constant)
+
+
+def _classes(values: Tensor, weights: Tensor, changed: Tensor, pooled: bool, r: float = 1.0) -> Classes:
+    """Eq. 10. Variances are floored, as a class of one value, like a scene's zeros, would have none."""
+    sizes, means, variances = [], [], []
+    upper = weights * changed
+    for share in (weights - upper, upper):
+        sizes.append(max(float(share.sum()), 1e-12))
+        means.append(float((share * values).sum()) / sizes[-1])
+        variances.append(float((values - means[-1]).square_().mul_(share).sum()) / sizes[-1])
+    if pooled:
+        variances = [(sizes[0] * variances[0] + sizes[1] * variances[1]) / sum(sizes)] * 2
+    floor = max(1e-4 * (means[1] - means[0]) ** 2, 1e-12)
+    return Classes((means[0], means[1]), (max(variances[0], floor), max(variances[1], floor)), r)
+
+
+@dataclass
+class MrfModel:
+    """FCM's starting centres, and the classes of each iteration."""
+
+    settings: MrfSettings
+    centres: tuple[float, float]
+    history: list[Classes] = field(default_factory=list)
+
+    def begin(self, image: Tensor, valid: Tensor | None) -> tuple[Tensor, Tensor]:
+        """The lean of plain FCM, and each pixel's number of neighbours."""
+        lean = fcm_membership(image, image.new_tensor(self.centres))[1].mul_(2).sub_(1)
+        present = image.new_ones(image.shape[-2:]) if valid is None else valid.to(image.dtype)
+        return lean * present, around(present)
+
+    def update(self, lean: Tensor, neighbours: Tensor, image: Tensor, valid: Tensor | None, classes: Classes) -> Tensor:
+        """Eq. 9."""
+        odds = prior_log_odds(lean, neighbours, self.settings.energy, self.settings.segments, classes.r)
+        lean = classes.add_log_odds(odds, image).clamp_(-30, 30).sigmoid_().mul_(2).sub_(1)
+        return lean if valid is None else lean.mul_(valid)
+
+    def membership(self, image: Tensor, valid: Tensor | None = None) -> Tensor:
+        """Membership of the changed class for ``(..., H, W)``."""
+        lean, neighbours = self.begin(image, valid)
+        for classes in self.history:
+            lean = self.update(lean, neighbours, image, valid, classes)
+        return lean.add_(1).div_(2)
+
+
+def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfSettings) -> MrfModel:
+    """Iterate on ``image``, whose pixels count by ``weights`` (0 on nodata), from a start taken from ``levels``."""
+    threshold = otsu(levels) if settings.start == "otsu" else kittler_illingworth(levels, settings.start)
+    classes = _classes(levels.values, levels.counts, levels.values > threshold, settings.pooled_variance)
+    low, high = histogram_fcm(levels).tolist()
+    model = MrfModel(settings, (low, high))
+    valid = None if weights.all() else weights > 0
+    lean, neighbours = model.begin(image, valid)
+    total, previous = float(weights.sum()), math.inf
+    for _ in range(settings.iterations):
+        changed = (1 + lean).div_(2)
+        terms = classes.distance(image, 0).mul_(1 - changed).square_()
+        objective = float(terms.add_(classes.distance(image, 1).mul_(changed).square_()).mul_(weights).sum()) / total
+        if abs(objective - previous) <= settings.tolerance:  # Eqs. 7-8.
+            break
+        if settings.energy == "mrfn":
+            classes = Classes(classes.means, classes.variances, potts_weight(lean, weights))
+        model.history.append(classes)
+        lean, previous = model.update(lean, neighbours, image, valid, classes), objective
+        classes = _classes(image, weights, (1 + lean).div_(2), settings.pooled_variance)
+    return model
+
+
+def mrffcm(image: Tensor, valid: Tensor | None = None, settings: MrfSettings | None = None) -> Tensor:
+    """Membership of the changed class for a whole difference image."""
+    valid = torch.ones_like(image, dtype=torch.bool) if valid is None else valid
+    levels = histogram(image, 256, float(image[valid].min()), float(image[valid].max()), valid)
+    if not levels.has_two_classes:
+        return torch.zeros_like(image)
+    image = torch.where(valid, image, 0)
+    return fit_mrffcm(image, valid.to(image.dtype), levels, settings or MrfSettings()).membership(image, valid)

@@ -1,0 +1,53 @@
+"""Where a raster's pixels lie on the ground."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from affine import Affine
+from rasterio.crs import CRS
+
+from sarcd.windows import Shape, Window
+
+ControlPoint = tuple[float, float, float, float, float]
+"""Row, column, x, y and z."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A size, with a transform, or ground control points, or neither. ``crs`` belongs to whichever it has."""
+
+    shape: Shape
+    transform: Affine | None = None
+    crs: CRS | None = None
+    gcps: tuple[ControlPoint, ...] = ()
+
+    @property
+    def is_located(self) -> bool:
+        """Whether pixels can be put on a map of the Earth."""
+        placed = self.transform is not None or len(self.gcps) >= 3
+        return placed and self.crs is not None and (self.crs.is_geographic or self.crs.is_projected)
+
+    @property
+    def size_text(self) -> str:
+        return f"{self.shape[0]} rows x {self.shape[1]} columns"
+
+    def cropped(self, window: Window) -> "Grid":
+        if self.transform is None:
+            return self
+        return replace(self, shape=window.shape, transform=self.transform * Affine.translation(window.left, window.top))
+
+    def offset_in(self, other: "Grid") -> tuple[int, int] | None:
+        """The (row, column) of this grid's corner in ``other``, if their pixels coincide to a hundredth."""
+        if self.transform is None or other.transform is None or not same_crs(self.crs, other.crs):
+            return None
+        corners = np.array([[0, self.shape[1], 0], [0, 0, self.shape[0]]], dtype=float)
+        offsets = np.array((~other.transform * self.transform) * tuple(corners)) - corners
+        column, row = whole = offsets[:, 0].round()
+        return (int(row), int(column)) if np.abs(offsets - whole[:, None]).max() < 0.01 else None
+
+
+def same_crs(first: CRS | None, second: CRS | None) -> bool:
+    """Equal, or spelled differently for one EPSG code."""
+    if first is None or second is None:
+        return first is None and second is None
+    return first == second or (first.to_epsg() is not None and first.to_epsg() == second.to_epsg())

@@ -1,0 +1,116 @@
+"""`despeckle`: FFDNet over one image, tile by tile."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from sarcd import __version__
+from sarcd.errors import SarcdError, check_number
+from sarcd.files import PathLike, check_outputs
+from sarcd.methods.base import Tile
+from sarcd.methods.ffdnet import Despeckle, FfdnetMethod, estimate_looks
+from sarcd.nets.ffdnet import LOOKS_RANGE
+from sarcd.raster import write
+from sarcd.raster.scale import from_amplitude
+from sarcd.raster.stack import Stack, choose_bands, common_grid, open_stack
+from sarcd.scene.executors import open_executor
+from sarcd.scene.limits import Limits
+from sarcd.scene.planes import Plane, Planes
+from sarcd.scene.tiled import TiledScene, tile_pixels, tile_side, to_array
+
+_FORMATS = (*write.GEOTIFF, ".npy", *write.PICTURES)
+
+
+def _despeckle_tile(network: Despeckle, looks: float, factor: float, scale: str, tile: Tile) -> np.ndarray:
+    amplitude = network(tile.images[0], tile.valid, looks) / factor
+    amplitude = amplitude if tile.valid is None else torch.where(tile.valid, amplitude, torch.nan)
+    return from_amplitude(to_array(tile.trimmed(amplitude)), scale)
+
+
+def _check_output(path: PathLike, stack: Stack, weights: PathLike | None) -> None:
+    check_outputs([path], [*stack.files, *([weights] if weights else [])])
+    write.check_picture_size(path, stack.grid)
+    if write.output_suffix(path, _FORMATS) in write.PICTURES and stack.amplitudes[0].source.band.dtype != np.uint8:
+        raise SarcdError(f"{path}: holds only 8 bits, and {stack.labels[0]} has more; end the name with .tif or .npy")
+
+
+@dataclass
+class Despeckled:
+    """float32 in the input's own scale, with NaN for nodata."""
+
+    plane: Plane
+    stack: Stack
+    looks: float
+
+    def save(self, path: PathLike) -> None:
+        suffix, grid, scale = write.output_suffix(path, _FORMATS), self.stack.grid, self.stack.amplitudes[0].scale
+        if suffix in write.GEOTIFF:
+            tags = {"SARCD_VERSION": __version__, "SARCD_METHOD": "despeckle", "SARCD_LOOKS": f"{self.looks:.2f}"}
+            write.write_geotiff(path, grid, self.plane.read, np.nan, {**tags, "SARCD_SCALE": scale})
+        elif suffix == ".npy":
+            write.write_npy(path, grid, self.plane.read)
+        else:
+            write.write_picture(path, np.nan_to_num(self.plane.whole()).round().clip(0, 255).astype(np.uint8))
+
+
+def despeckle_scene(
+    image: Any,
+    looks: float | None = None,
+    scale: str = "auto",
+    *,
+    out: PathLike | None = None,
+    weights: PathLike | None = None,
+    band: int | str | None = None,
+    nodata: float | None = None,
+    device: str | torch.device = "auto",
+    tile: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    limits: Limits | None = None,
+    progress: bool = False,
+) -> Despeckled:
+    """Despeckle in bounded memory, and write the result to ``out`` if that is given."""
+    check_number("--looks", 1 if looks is None else looks, 0.1)
+    network, limits = Despeckle(None if weights is None else str(weights)), limits or Limits()
+    channels, side = choose_bands([image], band, 1), tile_side(tile, FfdnetMethod.tile)
+    limits.check_size(list(channels[0]))
+    grid = common_grid(channels)
+    planes = Planes(grid.shape, limits.scratch)
+    tile_bytes = tile_pixels(grid.shape, side, network.halo) * FfdnetMethod.bytes_per_pixel
+    limits.check_job(list(channels[0]), planes, 8, tile_bytes, workers or 1)  # The plane, and as much for the output.
+    stack = open_stack(channels, grid, scale, nodata)
+    if out is not None:
+        _check_output(out, stack, weights)
+    plane, layer = planes.new(np.float32), stack.amplitudes[0]
+    with open_executor(device, workers, scheduler) as executor:
+        scene = TiledScene(stack, side, executor, progress)
+        if looks is None:
+            looks = min(estimate_looks(scene.sample(), 0), LOOKS_RANGE[1])
+            scene.note(f"estimated {looks:.1f} looks; if that is wrong, give --looks")
+        if not LOOKS_RANGE[0] <= looks <= LOOKS_RANGE[1]:
+            scene.note(f"warning: the network knows {LOOKS_RANGE[0]} to {LOOKS_RANGE[1]:g} looks; the nearest is used")
+        task, empty = partial(_despeckle_tile, network, looks, layer.factor, layer.scale), set(scene.windows)
+        for window, values in scene.map(task, network.halo, FfdnetMethod.align, "despeckling"):
+            plane.write(window, values)
+            empty.remove(window)
+    for window in empty:
+        plane.write(window, np.nan)
+    result = Despeckled(plane, stack, looks)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def despeckle(image: Any, looks: float | None = None, scale: str = "auto", **options: Any) -> np.ndarray:
+    """The image without its speckle: float32 ``(H, W)`` in the input's own scale, with NaN for nodata.
+
+    Args:
+        image: a path, array or tensor. Complex values come back as amplitude.
+        looks: the equivalent number of looks; None estimates it.
+        options: ``weights``, and ``band``, ``nodata``, ``device``, ``tile``, ``workers``, ``scheduler``, ``limits``
+            and ``progress`` as for `detect`.
+    """
+    return np.asarray(despeckle_scene(image, looks, scale, **options).plane.whole())

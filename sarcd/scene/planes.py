@@ -1,0 +1,72 @@
+"""Images the size of the scene, kept in memory while small and on disk when not."""
+
+import os
+import tempfile
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sarcd.errors import SarcdError
+from sarcd.files import PathLike
+from sarcd.windows import Shape, Window
+
+IN_MEMORY_PIXELS = 2**24
+
+
+class Plane:
+    """An array that is read and written by window. It starts as zeros."""
+
+    def __init__(self, shape: Shape, dtype: Any) -> None:
+        self.shape, self.dtype = shape, np.dtype(dtype)
+        self._array = np.zeros(shape, dtype)
+
+    def whole(self) -> np.ndarray:
+        return self._array
+
+    def read(self, window: Window) -> np.ndarray:
+        """The caller must not change the result."""
+        return self._array[window.slices]
+
+    def write(self, window: Window, values: np.ndarray | float) -> None:
+        self.whole()[window.slices] = values
+
+
+class DiskPlane(Plane):
+    """In a file without a name, which goes with the process however it ends.
+
+    The file is mapped anew for each window, so that its pages do not pile up in the process.
+    """
+
+    def __init__(self, shape: Shape, dtype: Any, folder: PathLike | None) -> None:
+        self.shape, self.dtype = shape, np.dtype(dtype)
+        size = shape[0] * shape[1] * self.dtype.itemsize
+        try:
+            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            self._file.truncate(size)
+            if hasattr(os, "posix_fallocate"):  # A disk that fills under a mapped file kills the process.
+                os.posix_fallocate(self._file.fileno(), 0, size)
+        except OSError as error:
+            place = folder or tempfile.gettempdir()
+            raise SarcdError(f"{place}: cannot hold a working file ({error.strerror}); choose another --scratch") from error
+
+    def whole(self) -> np.ndarray:
+        return np.memmap(self._file, self.dtype, "r+", shape=self.shape)
+
+    def read(self, window: Window) -> np.ndarray:
+        return np.array(self.whole()[window.slices])
+
+
+@dataclass
+class Planes:
+    """Makes the planes of one scene."""
+
+    shape: Shape
+    scratch: PathLike | None = None
+
+    @property
+    def on_disk(self) -> bool:
+        return self.shape[0] * self.shape[1] > IN_MEMORY_PIXELS
+
+    def new(self, dtype: Any) -> Plane:
+        return DiskPlane(self.shape, dtype, self.scratch) if self.on_disk else Plane(self.shape, dtype)
