@@ -15,7 +15,7 @@ _HOMES = {
     "despeckle": "sarcd.scene.despeckling",
     "Result": "sarcd.scene.result",
     "Limits": "sarcd.scene.limits",
-    "score": "sarcd.evaluation.metrics",
+    "score": "sarcd.evaluation.scoring",
     "Metrics": "sarcd.evaluation.metrics",
 }
 __all__ = ["Limits", "Metrics", "Result", "SarcdError", "__version__", "despeckle", "detect", "score"]

@@ -59,6 +59,12 @@ def load(group: str, name: Any) -> Settings:
     return copy.deepcopy(_shipped(group, name))
 
 
+def source_text(group: str, name: str) -> str:
+    """A config that comes with sarcd, comments and all."""
+    check_choice(group, name, names(group))
+    return (_folder(group) / f"{name}.yaml").read_text(encoding="utf-8")
+
+
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Dotted keys with their values."""
     for key, value in settings.items():

@@ -1,13 +1,60 @@
-"""Argument parsing that the commands share."""
+"""Argument parsing and messages that the commands share."""
 
 import argparse
 import sys
-from typing import NoReturn
+from collections.abc import Iterable
+from typing import Any, NoReturn
 
 
 class Parser(argparse.ArgumentParser):
-    """Reports a usage error in one line."""
+    """Reports a usage error in one line. Flags cannot be abbreviated, so that a new one breaks no script."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
         print(f"sarcd: error: {message}; see '{self.prog} --help'", file=sys.stderr)
         sys.exit(2)
+
+    def parse(self, arguments: list[str]) -> argparse.Namespace:
+        """Flags and other arguments may come in any order, and ``--nodata`` may be any negative number."""
+        joined: list[str] = []
+        for argument in arguments:
+            joined.append(f"{joined.pop()}={argument}" if joined[-1:] == ["--nodata"] else argument)
+        return self.parse_intermixed_args(joined)
+
+
+def add_reading(parser: Parser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("reading the input")
+    group.add_argument(
+        "--scale", default="auto", help="auto (default), amplitude, power or db; for two dates also BEFORE,AFTER"
+    )
+    group.add_argument("--band", metavar="N|NAME", help="the band to use, by number from 1 or by name")
+    group.add_argument("--nodata", type=float, metavar="V", help="a value to treat as nodata")
+    return group
+
+
+def add_running(parser: Parser) -> None:
+    group = parser.add_argument_group("running")
+    group.add_argument("--device", default="auto", metavar="D", help="auto (default), cpu, cuda, cuda:1 or mps")
+    group.add_argument("--tile", type=int, metavar="N", help="the side of a tile in pixels; 0 for no tiling")
+    group.add_argument("--workers", type=int, metavar="N", help="run the tiles on N local Dask workers")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run the tiles on this Dask cluster")
+    group.add_argument("--scratch", metavar="DIR", help="for a large scene's working files (default: beside --out)")
+    group.add_argument("--max-pixels", type=float, default=4e9, metavar="N", help="refuse larger images (default 4e9)")
+    group.add_argument("--max-memory", type=float, metavar="GB", help="refuse jobs that need more (default: the free)")
+    group.add_argument("--max-disk", type=float, metavar="GB", help="refuse jobs that need more (default: the free)")
+
+
+def limits_of(args: argparse.Namespace) -> Any:
+    from sarcd.files import existing_parent
+    from sarcd.scene.limits import Limits
+
+    return Limits(args.max_pixels, args.max_memory, args.max_disk, args.scratch or existing_parent(args.out))
+
+
+def show(lines: Iterable[object]) -> None:
+    """Print lines that may hold file names the terminal cannot encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    for line in lines:
+        print(str(line).encode(encoding, "backslashreplace").decode(encoding), flush=True)

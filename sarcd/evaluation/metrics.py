@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 FIELDS = ("fp", "fn", "oe", "pcc", "kappa", "precision", "recall", "f1", "iou", "false_alarm_rate", "tp", "tn", "time")
 
 

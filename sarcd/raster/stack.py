@@ -67,6 +67,10 @@ class Stack:
     def labels(self) -> list[str]:
         return [layer.source.band.label for layer in self.amplitudes]
 
+    def check_located(self) -> None:
+        if not self.grid.is_located:
+            raise SarcdError(f"{self.labels[0]}: is not georeferenced, so regions cannot be placed; drop --regions")
+
     def read(self, window: Window) -> Images:
         images, masks = zip(*(layer.read(window) for layer in self.layers), strict=True)
         valid = reduce(both_valid, masks)

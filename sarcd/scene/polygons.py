@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from rasterio.features import shapes
 
-from sarcd.errors import SarcdError
 from sarcd.files import PathLike, atomic
 from sarcd.raster.gdal import gdal_settings
 from sarcd.raster.ground import Ground
@@ -17,11 +16,6 @@ from sarcd.windows import Window
 
 _POWER_FLOOR = 1e-4
 """On the working scale; keeps the change in dB finite where a date is all zeros."""
-
-
-def check_located(stack: Stack) -> None:
-    if not stack.grid.is_located:
-        raise SarcdError(f"{stack.labels[0]}: is not georeferenced, so regions cannot be placed; drop --regions")
 
 
 def _measure(regions: Regions, stack: Stack, ground: Ground) -> tuple[np.ndarray, list[Window]]:
@@ -72,7 +66,7 @@ def write_regions(
     path: PathLike, stack: Stack, read_direction: Callable[[Window], np.ndarray], tags: dict[str, str]
 ) -> None:
     """One polygon for each region of one direction whose pixels share sides. dB are of the first polarisation."""
-    check_located(stack)
+    stack.check_located()
     with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as file, gdal_settings():
         file.write(f'{{"type": "FeatureCollection", "sarcd": {json.dumps(tags)}, "features": [')
         separator = "\n"

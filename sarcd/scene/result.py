@@ -102,6 +102,11 @@ class Result:
         """Intermediate images by name, if ``keep_steps`` was set."""
         return {name: plane.whole() for name, plane in self.maps.steps.items()}
 
+    def read_changed(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """A window of ``changed`` and of ``valid``."""
+        labels = self.maps.labels.read(window)
+        return labels == 1, labels != NODATA
+
     def read_direction(self, window: Window) -> np.ndarray:
         return (self.maps.brighter.read(window).view(np.int8) * 2 - 1) * (self.maps.labels.read(window) == 1)
 
@@ -115,9 +120,8 @@ class Result:
         valid = changed = darker = 0
         area = 0.0
         for window in strips(self.grid.shape):
-            labels = self.maps.labels.read(window)
-            marked = labels == 1
-            valid += int(np.count_nonzero(labels != NODATA))
+            marked, present = self.read_changed(window)
+            valid += int(np.count_nonzero(present))
             changed += int(np.count_nonzero(marked))
             darker += int(np.count_nonzero(marked & ~self.maps.brighter.read(window)))
             if ground is not None and marked.any():

@@ -13,6 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 from sarcd.errors import SarcdError, check_number
 from sarcd.files import write_text
 from sarcd.nets.weights import Network, build, load_weights, read_file, save_weights
+from sarcd.training.labelled import LabelledPairs
 
 
 def _checkpoint_to_resume(cfg: DictConfig, folder: Path) -> Path | None:
@@ -56,8 +57,6 @@ def train(cfg: DictConfig, folder: Path) -> float:
     )
     callbacks: list[Callback] = [saver, LearningRateMonitor()]
     if cfg.pairs is not None:
-        from sarcd.training.labelled import LabelledPairs
-
         callbacks.append(LabelledPairs(cfg.pairs, cfg.model.method))
     logger = TensorBoardLogger(folder, name="tensorboard", version="", default_hp_metric=False)
     trainer = Trainer(**cfg.trainer, logger=logger, callbacks=callbacks, default_root_dir=folder)

@@ -1,0 +1,2 @@
+scenes: [bern]
+path: null

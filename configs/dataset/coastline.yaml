@@ -1,0 +1,2 @@
+scenes: [coastline]
+path: null

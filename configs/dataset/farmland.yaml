@@ -1,0 +1,2 @@
+scenes: [farmland]
+path: null

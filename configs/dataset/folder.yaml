@@ -1,0 +1,3 @@
+# Your own pairs: dataset.path=DIR, laid out as DIR/<name>/{before,after,truth}.*
+scenes: []
+path: null

@@ -1,0 +1,2 @@
+scenes: [inland_water]
+path: null

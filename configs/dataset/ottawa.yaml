@@ -1,0 +1,2 @@
+scenes: [ottawa]
+path: null

@@ -1,0 +1,2 @@
+scenes: [san_francisco]
+path: null

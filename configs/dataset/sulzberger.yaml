@@ -1,0 +1,2 @@
+scenes: [sulzberger]
+path: null

@@ -1,0 +1,2 @@
+scenes: [yellow_river]
+path: null

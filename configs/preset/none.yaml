@@ -1,0 +1,2 @@
+# Each method's defaults.
+name: none

@@ -1,0 +1,2 @@
+# Each benchmark scene with its own preset.
+name: scene

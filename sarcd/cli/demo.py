@@ -1,0 +1,30 @@
+"""``sarcd demo``."""
+
+import json
+from pathlib import Path
+
+from sarcd.cli.arguments import Parser, show
+from sarcd.files import check_outputs, write_text
+
+
+def run(arguments: list[str]) -> None:
+    parser = Parser(prog="sarcd demo", description="Simulate a flood, detect it and score the map. Needs no data.")
+    parser.add_argument("--out", default="sarcd-demo", metavar="DIR", help="default: sarcd-demo")
+    folder = Path(parser.parse(arguments).out)
+    check_outputs([folder / "change.tif"], [])
+    from sarcd.data.demo import write_demo_pair
+    from sarcd.evaluation.figures import summary_picture
+    from sarcd.evaluation.report import write_report
+    from sarcd.evaluation.scoring import Truth
+    from sarcd.raster.write import write_picture
+    from sarcd.scene.detection import detect
+
+    pair = write_demo_pair(folder)
+    result = detect(pair.before, pair.after)
+    truth = Truth(pair.truth, result.grid, "the map")
+    metrics = truth.score(result)
+    result.save(folder / "change.tif")
+    write_picture(folder / "demo.png", summary_picture(result, truth))
+    write_text(folder / "metrics.json", json.dumps(metrics.as_dict(), indent=1) + "\n")
+    write_report(folder / "report.html", result, metrics)
+    show([result.summary, metrics, f"wrote the pair, change.tif, demo.png, metrics.json and report.html in {folder}"])

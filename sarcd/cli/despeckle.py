@@ -1,0 +1,20 @@
+"""``sarcd despeckle``."""
+
+from sarcd.cli.arguments import Parser, add_reading, add_running, limits_of, show
+
+
+def run(arguments: list[str]) -> None:
+    parser = Parser(prog="sarcd despeckle", description="Remove the speckle from a SAR image with FFDNet.")
+    parser.add_argument("image", metavar="IMAGE")
+    parser.add_argument("--out", required=True, metavar="FILE", help=".tif or .npy; for 8-bit input also .png or .bmp")
+    parser.add_argument("--looks", type=float, metavar="L", help="the equivalent number of looks (default: estimated)")
+    parser.add_argument("--weights", metavar="FILE", help="a checkpoint or exported weights (default: the shipped)")
+    add_reading(parser)
+    add_running(parser)
+    args = parser.parse(arguments)
+    from sarcd.scene.despeckling import despeckle_scene
+
+    keys = ("out", "weights", "band", "nodata", "device", "tile", "workers", "scheduler")
+    options = {key: getattr(args, key) for key in keys}
+    result = despeckle_scene(args.image, args.looks, args.scale, limits=limits_of(args), progress=True, **options)
+    show([*result.stack.notes, f"wrote {args.out}"])

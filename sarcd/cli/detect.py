@@ -1,0 +1,93 @@
+"""``sarcd detect``."""
+
+import argparse
+from pathlib import Path
+
+from sarcd.cli.arguments import Parser, add_reading, add_running, limits_of, show
+from sarcd.errors import SarcdError
+from sarcd.files import check_outputs
+
+
+def _parser() -> Parser:
+    parser = Parser(prog="sarcd detect", description="Map what changed between two SAR images of one place.")
+    parser.add_argument("before", metavar="BEFORE")
+    parser.add_argument("after", metavar="AFTER")
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help="settings; see 'sarcd methods NAME'")
+    parser.add_argument("--out", required=True, metavar="MAP", help="the change map: .tif, .png or .bmp")
+    parser.add_argument("--method", default="auto", metavar="NAME", help="from 'sarcd methods', or a YAML file")
+    parser.add_argument("--preset", metavar="SCENE", help="use the parameters tuned for a benchmark scene")
+    parser.add_argument("--sensitivity", type=float, metavar="S", help="for auto, 0 to 1: higher marks more (default 0.5)")
+    parser.add_argument("--min-area", type=int, metavar="PIXELS", help="drop smaller regions")
+    parser.add_argument("--truth", metavar="MASK", help="score the map against this mask")
+    reading = add_reading(parser)
+    reading.add_argument("--also", nargs=2, metavar=("BEFORE", "AFTER"), help="the files of a second polarisation")
+    reading.add_argument("--register", action="store_true", help="measure the shift between the dates and remove it")
+    more = parser.add_argument_group("more outputs")
+    more.add_argument("--score", metavar="FILE.tif", help="the change score")
+    more.add_argument("--direction", metavar="FILE.tif", help="-1 darker, +1 brighter")
+    more.add_argument("--regions", metavar="FILE.geojson", help="changed regions with their area and change in dB")
+    more.add_argument("--report", metavar="FILE.html", help="a report in one file")
+    more.add_argument("--steps", metavar="DIR", help="intermediate images, such as the difference image")
+    add_running(parser)
+    return parser
+
+
+def _outputs(args: argparse.Namespace) -> list[str]:
+    """The files to write, once their names are known to fit their formats."""
+    from sarcd.raster.write import GEOTIFF, output_suffix
+    from sarcd.scene.result import MAP_FORMATS
+
+    wanted = [(args.out, MAP_FORMATS), (args.score, GEOTIFF), (args.direction, GEOTIFF)]
+    wanted += [(args.regions, (".geojson", ".json")), (args.report, (".html", ".htm"))]
+    outputs = [(path, formats) for path, formats in wanted if path is not None]
+    check_outputs([path for path, _ in outputs], filter(None, [args.before, args.after, args.truth]))
+    for path, formats in outputs:
+        output_suffix(path, formats)
+    if args.steps and Path(args.steps).is_file():
+        raise SarcdError(f"{args.steps}: is a file; give --steps a folder")
+    return [path for path, _ in outputs]
+
+
+def run(arguments: list[str]) -> None:
+    args = _parser().parse(arguments)
+    from sarcd.config import choose_method
+    from sarcd.evaluation.scoring import Truth
+    from sarcd.raster.write import PICTURES, check_picture_size
+    from sarcd.scene.detection import Detection
+
+    outputs = _outputs(args)
+    flags = [f"{key}={value}" for key in ("sensitivity", "min_area") if (value := getattr(args, key)) is not None]
+    choice = choose_method(args.method, args.preset, [*flags, *args.overrides])
+    before, after = zip((args.before, args.after), args.also, strict=True) if args.also else (args.before, args.after)
+    options = {key: getattr(args, key) for key in ("scale", "band", "nodata", "register", "tile", "workers")}
+    detection = Detection(before, after, choice, keep_steps=bool(args.steps), limits=limits_of(args), **options)
+    stack = detection.stack
+    truth = None if args.truth is None else Truth(args.truth, stack.grid, args.before)
+    inputs = [*stack.files, *(args.also or []), *(truth.files if truth else [])]
+    check_outputs(outputs, inputs)
+    check_picture_size(args.out, stack.grid)
+    if args.regions:
+        stack.check_located()
+    if stack.grid.is_located and Path(args.out).suffix.lower() in PICTURES:
+        stack.notes.append(f"warning: {args.out} keeps neither georeferencing nor nodata; a .tif would")
+    show(stack.notes)
+    shown = len(stack.notes)
+
+    result = detection.run(args.device, args.scheduler, progress=True)
+    metrics = None if truth is None else truth.score(result)
+    check_outputs([Path(args.steps) / f"{name}.tif" for name in result.maps.steps], [*inputs, *outputs])
+    result.save(args.out)
+    for path, save in (
+        (args.score, result.save_score),
+        (args.direction, result.save_direction),
+        (args.regions, result.save_regions),
+        (args.steps, result.save_steps),
+    ):
+        if path:
+            save(path)
+    if args.report:
+        from sarcd.evaluation.report import write_report
+
+        write_report(args.report, result, metrics)
+    show([*result.notes[shown:], result.summary, *([metrics] if metrics else [])])
+    show([f"wrote {', '.join(filter(None, [*outputs, args.steps]))} ({choice.name}, {result.time:.1f} s)"])

@@ -1,0 +1,19 @@
+"""``sarcd eval``."""
+
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from sarcd.cli.hydra_app import run_hydra
+
+
+def _evaluate(cfg: DictConfig, folder: Path) -> float:
+    from hydra.core.hydra_config import HydraConfig
+
+    from sarcd.evaluation.run import evaluate
+
+    return evaluate(cfg, folder, list(HydraConfig.get().overrides.task))
+
+
+def run(arguments: list[str]) -> None:
+    run_hydra("eval", _evaluate, ["preset=none" if argument == "preset=null" else argument for argument in arguments])

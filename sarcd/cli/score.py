@@ -1,0 +1,17 @@
+"""``sarcd score``."""
+
+import json
+
+from sarcd.cli.arguments import Parser
+
+
+def run(arguments: list[str]) -> None:
+    parser = Parser(prog="sarcd score", description="Compare a change map with a truth mask, where both have data.")
+    parser.add_argument("map", metavar="MAP")
+    parser.add_argument("truth", metavar="TRUTH")
+    parser.add_argument("--json", action="store_true", help="print JSON, with rates as fractions of 1")
+    args = parser.parse(arguments)
+    from sarcd.evaluation.scoring import score
+
+    metrics = score(args.map, args.truth)
+    print(json.dumps(metrics.as_dict()) if args.json else metrics)

@@ -1,0 +1,50 @@
+"""The demo's pair: a river that floods its valley, and a new quarter of buildings."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from affine import Affine
+from rasterio.crs import CRS
+from torch import Tensor
+
+from sarcd.data import shapes
+from sarcd.data.benchmark import LabelledPair
+from sarcd.data.dice import Dice
+from sarcd.data.terrain import point_targets, texture
+from sarcd.ops.speckle import add_speckle
+from sarcd.raster.grid import Grid
+from sarcd.raster.write import write_geotiff
+
+_SIZE, _LOOKS, _WATER = 384, 4.4, -1.4
+
+
+def flood_scene(size: int, dice: Dice) -> tuple[Tensor, Tensor, Tensor]:
+    """Calibrated power before and after, and the true change."""
+    rows, columns = torch.arange(size)[:, None] / size, torch.arange(size) / size
+    parcels = shapes.parcels(size, dice)
+    land = 0.2 * dice.normal(256)[parcels] + 0.1 * texture(size, dice) + point_targets(size, dice).log1p()
+    distance = (rows - 0.3 - 0.4 * columns - 0.08 * torch.sin(9 * columns)).abs() * size
+    reach = (0.07 + 0.045 * shapes.fractal_noise(size, size / 8, dice)) * size
+    river = distance < 0.015 * size
+    flood = (distance < reach) & ~river
+    built = ((rows - 0.17).abs() < 0.05) & ((columns - 0.8).abs() < 0.08)
+    before = torch.where(river, _WATER, land)
+    after = torch.where(river | flood, _WATER, land + 0.07 * dice.normal(256)[parcels] + 1.1 * built)
+    dates = (add_speckle(0.1 * (2 * x).exp(), _LOOKS, dice.generator, 0.3, "intensity") for x in (before, after))
+    return next(dates), next(dates), flood | built
+
+
+def write_demo_pair(folder: Path) -> LabelledPair:
+    """GeoTIFFs with 10 m pixels, placed in the North Sea as the ground is imaginary."""
+    before, after, truth = flood_scene(_SIZE, Dice("demo"))
+    grid = Grid((_SIZE, _SIZE), Affine(10, 0, 500_000, 0, -10, 6_200_000), CRS.from_epsg(32631))
+    pair = LabelledPair("demo", folder / "before.tif", folder / "after.tif", folder / "truth.tif")
+
+    def write(path: Path, image: Tensor, nodata: float, **tags: str) -> None:
+        write_geotiff(path, grid, lambda window: image[window.slices].numpy(), nodata, tags)
+
+    write(pair.before, before, np.nan, UNITS="power")
+    write(pair.after, after, np.nan, UNITS="power")
+    write(pair.truth, truth.byte(), 255)
+    return pair

@@ -1,0 +1,44 @@
+"""One evaluation, from its config to its files and table."""
+
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from lightning import Trainer
+from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from omegaconf import DictConfig, OmegaConf
+from torch.utils.data import DataLoader
+
+from sarcd.evaluation.cases import plan
+from sarcd.evaluation.loop import EvaluationModule
+from sarcd.evaluation.tables import detail_table, kappa_table, write_records
+from sarcd.files import write_text
+
+
+def evaluate(cfg: DictConfig, folder: Path, typed: list[str]) -> float:
+    """Run every case, and return the mean kappa. ``typed`` are the overrides of the command line."""
+    config: Any = OmegaConf.to_container(cfg, resolve=True)
+    cases = plan(config, typed)
+    for note in dict.fromkeys(note for case in cases for note in case.choice.notes):
+        print(note)
+    write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
+    options = {key: config[key] for key in ("scale", "band", "nodata", "register", "tile")}
+    module = EvaluationModule(cases, folder, {**options, "keep_steps": config["steps"]}, config["device"])
+    trainer = Trainer(
+        accelerator="cpu",  # Tiles go to the device by themselves.
+        devices=1,
+        plugins=[LightningEnvironment()],
+        logger=TensorBoardLogger(folder, name="tensorboard", version="", default_hp_metric=False),
+        enable_progress_bar=False,
+        enable_checkpointing=False,
+        inference_mode=False,
+    )
+    trainer.test(module, DataLoader(range(len(cases)), batch_size=None), verbose=False)  # type: ignore[arg-type]
+    records = module.records
+    write_records(folder, "metrics", records)
+    kappa = fmean(record["kappa"] for record in records)
+    print(detail_table(records))
+    print(f"\n{kappa_table(records, 'kappa (paper)')}" if config["rows"] else f"mean kappa {100 * kappa:.2f}")
+    print(f"wrote {folder}")
+    return kappa

@@ -1,0 +1,65 @@
+"""Scoring maps against truth masks, a strip at a time and only where both have data."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sarcd.errors import SarcdError
+from sarcd.evaluation.metrics import Metrics
+from sarcd.raster.band import Pixels, both_valid
+from sarcd.raster.grid import Grid
+from sarcd.raster.masks import mask_on_grid, open_mask, read_changed
+from sarcd.windows import Window, strips
+
+
+class Truth:
+    """A truth mask on a map's grid."""
+
+    def __init__(self, source: Any, grid: Grid, map_label: str) -> None:
+        mask = open_mask(source, "the truth mask")
+        self.label, self.files = mask.channels[0].label, mask.channels[0].files
+        self.grid, self.layer = grid, mask_on_grid(mask, grid, map_label)
+
+    def read(self, window: Window) -> Pixels:
+        return read_changed(self.layer, window)
+
+    def compare(self, read_map: Callable[[Window], Pixels], time: float | None = None) -> Metrics:
+        tp = marked = true = total = 0
+        for window in strips(self.grid.shape):
+            (changed, map_valid), (truth, truth_valid) = read_map(window), self.read(window)
+            if (valid := both_valid(map_valid, truth_valid)) is not None:
+                changed, truth = changed[valid], truth[valid]
+            tp += int(np.count_nonzero(changed & truth))
+            marked += int(np.count_nonzero(changed))
+            true += int(np.count_nonzero(truth))
+            total += changed.size
+        if total == 0:
+            raise SarcdError(f"{self.label}: has no valid pixel in common with the map; check both nodata values")
+        return Metrics(tp=tp, fp=marked - tp, fn=true - tp, tn=total - marked - true + tp, time=time)
+
+    def score(self, result: Any) -> Metrics:
+        """Of a `Result`, with its time."""
+        return self.compare(result.read_changed, result.time)
+
+
+def score(changed: Any, truth: Any, valid: Any = None) -> Metrics:
+    """How well a map agrees with a truth mask.
+
+    Args:
+        changed: a path, array or tensor, or a `Result`, whose nodata and time then count too.
+        truth: a path, array or tensor.
+        valid: booleans of the map's shape; only these pixels are scored.
+    """
+    if hasattr(changed, "read_changed"):
+        grid, label, read, time = changed.grid, "the map", changed.read_changed, changed.time
+    else:
+        mask = open_mask(changed, "the map")
+        grid, label, read, time = mask.grid, mask.channels[0].label, lambda window: read_changed(mask, window), None
+    chosen = None if valid is None else mask_on_grid(open_mask(valid, "valid"), grid, label)
+
+    def read_chosen(window: Window) -> Pixels:
+        values, present = read(window)
+        return values, present if chosen is None else both_valid(present, read_changed(chosen, window)[0])
+
+    return Truth(truth, grid, label).compare(read_chosen, time)

@@ -1,0 +1,78 @@
+"""Results as JSON, CSV and tables. A record is one method on one scene; rates in files are fractions of 1."""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from sarcd.evaluation.metrics import FIELDS
+from sarcd.files import write_text
+
+Record = dict[str, Any]
+FORMAT_VERSION = 1
+_COLUMNS = ("label", "method", "preset", "scene", *FIELDS, "paper_kappa")
+
+
+def _as_text(value: object) -> object:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def write_records(folder: Path, stem: str, records: list[Record]) -> None:
+    write_text(folder / f"{stem}.json", json.dumps({"format_version": FORMAT_VERSION, "results": records}, indent=1))
+    table = io.StringIO()
+    csv.writer(table).writerows([_COLUMNS, *([_as_text(record[key]) for key in _COLUMNS] for record in records)])
+    write_text(folder / f"{stem}.csv", table.getvalue())
+
+
+def read_records(path: Path) -> list[Record]:
+    return json.loads(path.read_text(encoding="utf-8"))["results"]
+
+
+def markdown(rows: Sequence[Sequence[object]], left: int = 1) -> str:
+    """A table that also reads well in a terminal. The first row is the head; ``left`` columns are text."""
+    cells = [[str(cell).replace("|", "\\|") for cell in row] for row in rows]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width if at < left else "-" * (width - 1) + ":" for at, width in enumerate(widths)])
+    aligned = ([(str.ljust if at < left else str.rjust)(cell, widths[at]) for at, cell in enumerate(row)] for row in cells)
+    return "\n".join(f"| {' | '.join(row)} |" for row in aligned)
+
+
+def detail_table(records: list[Record]) -> str:
+    """A line for each record, with rates in percent."""
+    rows: list[list[object]] = [["method", "scene", "FP", "FN", "OE", "PCC", "kappa", "F1", "IoU", "time (s)"]]
+    for record in records:
+        rates = (f"{100 * record[key]:.2f}" for key in ("pcc", "kappa", "f1", "iou"))
+        rows.append([*(record[key] for key in ("label", "scene", "fp", "fn", "oe")), *rates, f"{record['time']:.2f}"])
+    return markdown(rows, left=2)
+
+
+def _by_label(records: list[Record]) -> dict[str, dict[str, Record]]:
+    grouped: dict[str, dict[str, Record]] = {}
+    for record in records:
+        grouped.setdefault(record["label"], {})[record["scene"]] = record
+    return grouped
+
+
+def ranked(records: list[Record]) -> list[Record]:
+    """The records, those of the label with the best mean kappa first."""
+    means = {label: fmean(record["kappa"] for record in row.values()) for label, row in _by_label(records).items()}
+    return sorted(records, key=lambda record: -means[record["label"]])
+
+
+def kappa_table(records: list[Record], head: str = "kappa", mean: bool = True) -> str:
+    """Labels down and scenes across, with a paper's figure in brackets."""
+
+    def cell(record: Record | None) -> str:
+        if record is None:
+            return ""
+        return f"{100 * record['kappa']:.2f}" + ("" if record["paper_kappa"] is None else f" ({record['paper_kappa']:.2f})")
+
+    scenes = list(dict.fromkeys(record["scene"] for record in records))
+    rows = [[head, *scenes, "mean"]]
+    for label, row in _by_label(records).items():
+        rows.append([label, *(cell(row.get(scene)) for scene in scenes), f"{100 * fmean(r['kappa'] for r in row.values()):.2f}"])
+    return markdown(rows if mean and len(scenes) > 1 else [row[:-1] for row in rows])
