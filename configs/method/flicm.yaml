@@ -1,6 +1,7 @@
 # Baseline: log-ratio and fuzzy local information c-means.
 name: flicm
 _target_: sarcd.methods.difference.DifferenceMethod
+match_gain: false
 input_median: 1
 input_mean: 1
 input_sigma: 0.0

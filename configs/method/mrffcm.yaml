@@ -1,9 +1,10 @@
 # Gong et al. 2014: log-ratio and fuzzy c-means with a Markov random field.
 name: mrffcm
 _target_: sarcd.methods.difference.DifferenceMethod
+match_gain: false
 input_median: 1
-input_mean: 3 # ours
-input_sigma: 0.0
+input_mean: 1
+input_sigma: 1.0 # ours
 operator:
   _target_: sarcd.methods.operators.LogRatio
   offset: 1.0

@@ -1,6 +1,7 @@
 # Baseline: log-ratio, PCA of its neighbourhoods and k-means (Celik 2009).
 name: pca_kmeans
 _target_: sarcd.methods.difference.DifferenceMethod
+match_gain: false
 input_median: 1
 input_mean: 1
 input_sigma: 0.0

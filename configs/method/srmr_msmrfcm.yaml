@@ -5,12 +5,13 @@ changed_radius: 1 # n1
 unchanged_radius: 4 # n2
 weights: [0.5, 0.35, 0.15] # alpha, beta, gamma
 reconstruct: true # ours; false is the plain opening and closing of eqs. 14-19
-widen: 0 # ours: pixels added around the salient region
-power: 1.0 # ours: exponent before clustering
+widen: 4 # ours: pixels added around the salient region
+power: 0.85 # ours: exponent before clustering
 centre_prior: false # the paper has true (eq. 9)
+match_gain: false
 input_median: 1
 input_mean: 1
-input_sigma: 0.0
+input_sigma: 0.7 # ours
 operator:
   _target_: sarcd.methods.operators.RatioMeanRatio
   size: 3

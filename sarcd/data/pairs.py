@@ -9,6 +9,7 @@ from sarcd.data import shapes
 from sarcd.data.dice import Dice
 from sarcd.data.sensor import observe
 from sarcd.data.terrain import Terrain, point_targets, terrain, texture
+from sarcd.ops.windows import window_mean
 
 CHANGE = 0.5
 """The least step in log amplitude (4.3 dB) that counts as change."""
@@ -60,8 +61,8 @@ def _harmless_step(ground: Terrain, dice: Dice) -> Tensor:
     size = len(ground.land)
     fields = dice.uniform(0, 0.2) * dice.normal(256)[ground.parcels]
     drift = dice.uniform(0, 0.14) * shapes.fractal_noise(size, dice.log_uniform(6, 70), dice)
-    step = torch.lerp(fields, torch.full_like(fields, dice.gauss(0, 0.2)), ground.water) + drift
-    return step.clamp(-0.42, 0.42)
+    wind = (drift + dice.gauss(0, 0.25)).clamp(-0.6, 0.6)
+    return torch.lerp((fields + drift).clamp(-0.45, 0.45), wind, ground.water)
 
 
 def simulate_pair(size: int, dice: Dice, change: bool = True) -> SimulatedPair:
@@ -69,6 +70,7 @@ def simulate_pair(size: int, dice: Dice, change: bool = True) -> SimulatedPair:
     ground = terrain(size, dice)
     step, wiped = _changed_ground(ground, dice) if change else (torch.zeros(size, size), torch.zeros(size, size))
     changed = step.abs() > CHANGE
+    changed &= window_mean(changed.float(), 3) > 0.4  # Slivers a pixel wide are what a slight shift leaves too.
     step = step + _harmless_step(ground, dice) * torch.where(changed, 0.4, 1.0)
     kept = dice.uniform(0.6, 1)
     new_texture = ground.texture.std() * texture(size, dice)

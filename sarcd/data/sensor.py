@@ -55,8 +55,8 @@ def _stored_in_eight_bits(dates: list[Tensor], dice: Dice) -> list[Tensor]:
 
 def observe(before: Tensor, after: Tensor, dice: Dice) -> tuple[Tensor, Tensor]:
     """Two clean amplitude images as one random sensor would deliver them."""
-    if dice.chance(0.6):
-        after = _shifted(after, dice, dice.choice((0.4, 1.0)))
+    for _ in range(dice.choices((0, 1, 2), weights=(40, 48, 12))[0]):
+        after = _shifted(after, dice, dice.choice((0.4, 1.0, 1.0)))
     if dice.chance(0.5):
         sigma = dice.uniform(0.4, 1.0)
         before, after = gaussian_mean(torch.stack([before, after]), sigma)

@@ -1,20 +1,28 @@
 """A difference operator and a classifier: the classical baselines, and Gong et al. 2014."""
 
+import math
+from typing import Any
+
 from torch import Tensor
 
 from sarcd.errors import check_number, check_window
-from sarcd.methods.base import Classifier, Method, Scores, Tile, brightening
+from sarcd.methods.base import Classifier, Method, Scene, Scores, Tile, brightening
 from sarcd.methods.operators import Operator
+from sarcd.methods.surveys import scene_gain
 from sarcd.ops.windows import gaussian_mean, gaussian_radius, window_mean, window_median
 
 
 class DifferenceMethod(Method):
-    """Filter each date (``input_median``, ``input_mean``, ``input_sigma``), compare, filter again (``median``)."""
+    """Filter each date (``input_median``, ``input_mean``, ``input_sigma``), compare, filter again (``median``).
+
+    ``match_gain`` first brings the unchanged ground of both dates to one brightness.
+    """
 
     def __init__(
         self,
         operator: Operator,
         classifier: Classifier,
+        match_gain: bool = False,
         input_median: int = 1,
         input_mean: int = 1,
         input_sigma: float = 0.0,
@@ -25,7 +33,7 @@ class DifferenceMethod(Method):
         for name, size in (("input_median", input_median), ("input_mean", input_mean), ("median", median)):
             check_window(name, size)
         check_number("input_sigma", input_sigma, 0, 40)
-        self.operator, self.median = operator, median
+        self.operator, self.match_gain, self.median = operator, match_gain, median
         self.input_median, self.input_mean, self.input_sigma = input_median, input_mean, input_sigma
 
     @property
@@ -38,11 +46,19 @@ class DifferenceMethod(Method):
         image = image if self.input_mean == 1 else window_mean(image, self.input_mean, valid)
         return gaussian_mean(image, self.input_sigma, valid)
 
-    def compare(self, before: Tensor, after: Tensor, valid: Tensor | None) -> Scores:
+    def gain(self, scene: Scene) -> float:
+        return scene_gain(scene.sample()) if self.match_gain else 0.0
+
+    def compare(self, before: Tensor, after: Tensor, valid: Tensor | None, gain: float) -> Scores:
+        if gain:
+            before, after = before * math.exp(gain / 2), after * math.exp(-gain / 2)
         before, after = self.filtered(before, valid), self.filtered(after, valid)
         difference = window_median(self.operator(before, after, valid), self.median, valid)
         reach = self.operator.halo + self.median // 2
         return Scores(difference, brightening(before, after, valid, 2 * reach + 1), {"difference": difference})
 
-    def score(self, tile: Tile, survey: None) -> Scores:
-        return self.compare(tile.before, tile.after, tile.valid)
+    def survey(self, scene: Scene) -> Any:
+        return self.gain(scene)
+
+    def score(self, tile: Tile, survey: Any) -> Scores:
+        return self.compare(tile.before, tile.after, tile.valid, survey)

@@ -9,18 +9,12 @@ from torch import Tensor
 from sarcd.errors import check_number
 from sarcd.methods.base import Scene, Scores, Tile
 from sarcd.methods.difference import DifferenceMethod
+from sarcd.methods.surveys import scene_looks
 from sarcd.nets.ffdnet import LOOKS_RANGE, Despeckler
 from sarcd.nets.weights import inference_network
-from sarcd.ops.estimates import block_levels, speckle_level
-from sarcd.ops.speckle import looks_of_level
 from sarcd.ops.windows import fill_invalid
 
 _FILL_HALO, _FAR_FILL = 8, 75.0
-
-
-def estimate_looks(sample: list[Tile], index: int) -> float:
-    """The equivalent number of looks of one of a scene's images."""
-    return looks_of_level(speckle_level(torch.cat([block_levels(tile.images[index], tile.valid) for tile in sample])))
 
 
 @dataclass
@@ -62,15 +56,19 @@ class FfdnetMethod(DifferenceMethod):
     def halo(self) -> int:
         return self.despeckle.halo + super().halo
 
-    def survey(self, scene: Scene) -> list[float]:
+    def _looks(self, scene: Scene) -> list[float]:
         if self.looks is not None:
             return [self.looks] * 2
-        looks = [estimate_looks(scene.sample(), index) for index in (0, 1)]
+        looks = [scene_looks(scene.sample(), index) for index in (0, 1)]
         scene.note(f"estimated looks: {min(looks[0], LOOKS_RANGE[1]):.1f} before, {min(looks[1], LOOKS_RANGE[1]):.1f} after")
         return [value / self.strength**2 for value in looks]
 
+    def survey(self, scene: Scene) -> tuple[list[float], float]:
+        return self._looks(scene), self.gain(scene)
+
     def score(self, tile: Tile, survey: Any) -> Scores:
-        before, after = (self.despeckle(tile.images[index], tile.valid, survey[index]) for index in (0, 1))
-        scores = self.compare(before, after, tile.valid)
+        looks, gain = survey
+        before, after = (self.despeckle(tile.images[index], tile.valid, looks[index]) for index in (0, 1))
+        scores = self.compare(before, after, tile.valid, gain)
         scores.steps |= {"despeckled_before": before, "despeckled_after": after}
         return scores

@@ -10,20 +10,26 @@ from sarcd.methods.base import Classifier, Decision, Method, Rule, ScoreField, S
 from sarcd.methods.classifiers import HistogramClassifier, Threshold
 from sarcd.ops.histogram import Histogram
 from sarcd.ops.ssim import gamma_order, mwp_ssim
+from sarcd.ops.thresholds import otsu
 from sarcd.ops.windows import window_count, window_sum
 
 
 @dataclass
-class AverageEnergy(HistogramClassifier):
-    """Changed is above ``factor`` times the mean score, which after the gamma step is the paper's AE(p) of eq. 5."""
+class ChangedLevel(HistogramClassifier):
+    """Our final threshold, as the paper gives none: ``share`` of the changed region's level.
 
-    factor: float = 1.0
+    At the p of eq. 9 the energy ``AE(p) = mean(k^p)`` is nearly all the changed region's, so ``AE(p + 1) / AE(p)`` is
+    that region's typical k. Under single-look speckle it is not, so the cut never falls below Otsu's of k.
+    """
+
+    share: float = 0.5
 
     def __post_init__(self) -> None:
-        check_number("classifier.factor", self.factor, 0)
+        check_number("classifier.share", self.share, 0, 1)
 
-    def cut(self, histogram: Histogram) -> float:
-        return self.factor * float(histogram.values @ histogram.counts / histogram.counts.sum())
+    def cut(self, histogram: Histogram, order: float = 1.0) -> float:
+        energy = histogram.counts * histogram.values**order
+        return max(self.share * float(energy @ histogram.values / energy.sum()), otsu(histogram))
 
 
 class MedianRule(Rule):
@@ -82,6 +88,8 @@ class MwpSsim(Method):
         if not levels.has_two_classes:
             return Threshold()
         order = self.order or gamma_order(levels, len(self.windows))
+        if isinstance(self.classifier, ChangedLevel):
+            return Threshold(self.classifier.cut(levels, order))
         return Threshold(self.classifier.cut(Histogram(levels.values**order, levels.counts)) ** (1 / order))  # Eq. 4.
 
     def decide(self, scores: ScoreField) -> Rule:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import torch
@@ -26,6 +27,7 @@ _RECONSTRUCTION_HALO = 64
 @dataclass
 class Survey:
     shape: Shape
+    gain: float
     top: float
     """The largest difference, which eq. 4 divides by."""
     saliency: Tensor
@@ -67,14 +69,15 @@ class SrmrMsmrfcm(DifferenceMethod):
         morphology = max(4 * (4 * self.small.radius + 2), 4 * self.large.radius)
         return super().halo + self.margin.radius + morphology + _RECONSTRUCTION_HALO * bool(self.reconstruct)
 
-    def _difference(self, tile: Tile) -> Tensor:
-        return self.compare(tile.before, tile.after, tile.valid).score
+    def _difference(self, gain: float, tile: Tile) -> Tensor:
+        return self.compare(tile.before, tile.after, tile.valid, gain).score
 
     def survey(self, scene: Scene) -> Survey:
-        small, top = overview(scene, self._difference, super().halo, longest=1000)
+        gain = self.gain(scene)
+        small, top = overview(scene, partial(self._difference, gain), super().halo, longest=1000)
         top = top or 1.0
         saliency = context_aware_saliency(small.to(scene.sample()[0].before) / top, centre_prior=self.centre_prior)
-        return Survey(scene.shape, top, saliency.cpu(), otsu(histogram(saliency, 256, 0, 1)))
+        return Survey(scene.shape, gain, top, saliency.cpu(), otsu(histogram(saliency, 256, 0, 1)))
 
     def _filter(self, image: Tensor, element: Element, valid: Tensor | None) -> Tensor:
         """Eq. 14."""
@@ -83,7 +86,7 @@ class SrmrMsmrfcm(DifferenceMethod):
         return closing(opening(image, element, valid), element, valid)
 
     def score(self, tile: Tile, survey: Any) -> Scores:
-        valid, compared = tile.valid, self.compare(tile.before, tile.after, tile.valid)
+        valid, compared = tile.valid, self.compare(tile.before, tile.after, tile.valid, survey.gain)
         difference = compared.score / survey.top
         saliency = at_window(survey.saliency.to(difference), survey.shape, tile.window)
         salient = dilation(saliency > survey.threshold, self.margin)

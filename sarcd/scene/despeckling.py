@@ -11,7 +11,8 @@ from sarcd import __version__
 from sarcd.errors import SarcdError, check_number
 from sarcd.files import PathLike, check_outputs
 from sarcd.methods.base import Tile
-from sarcd.methods.ffdnet import Despeckle, FfdnetMethod, estimate_looks
+from sarcd.methods.ffdnet import Despeckle, FfdnetMethod
+from sarcd.methods.surveys import scene_looks
 from sarcd.nets.ffdnet import LOOKS_RANGE
 from sarcd.raster import write
 from sarcd.raster.scale import from_amplitude
@@ -88,7 +89,7 @@ def despeckle_scene(
     with open_executor(device, workers, scheduler) as executor:
         scene = TiledScene(stack, side, executor, progress)
         if looks is None:
-            looks = min(estimate_looks(scene.sample(), 0), LOOKS_RANGE[1])
+            looks = min(scene_looks(scene.sample(), 0), LOOKS_RANGE[1])
             scene.note(f"estimated {looks:.1f} looks; if that is wrong, give --looks")
         if not LOOKS_RANGE[0] <= looks <= LOOKS_RANGE[1]:
             scene.note(f"warning: the network knows {LOOKS_RANGE[0]} to {LOOKS_RANGE[1]:g} looks; the nearest is used")
