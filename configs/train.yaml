@@ -13,6 +13,7 @@ ckpt: null # a checkpoint to resume from
 init: null # weights to fine-tune: a file of ours, KAIR's ffdnet_gray.pth, or "shipped"
 pairs: null # a folder of labelled pairs, scored at each validation and never trained on
 checkpoint_every: 1000
+schedule: [[0.3, 1.0], [1.0, 0.0]] # (share of the steps, factor on the learning rate), joined by straight lines
 
 hydra:
   run:

@@ -16,6 +16,7 @@ import yaml
 from omegaconf import OmegaConf
 
 from sarcd.errors import SarcdError, check_choice, first_line
+from sarcd.files import write_text
 from sarcd.hydra_errors import explained
 
 Settings = dict[str, Any]
@@ -63,6 +64,12 @@ def source_text(group: str, name: str) -> str:
     """A config that comes with sarcd, comments and all."""
     check_choice(group, name, names(group))
     return (_folder(group) / f"{name}.yaml").read_text(encoding="utf-8")
+
+
+def save_run_config(cfg: Any, folder: Path) -> None:
+    """Write a run's resolved config, so that ``--config-path FOLDER --config-name config`` runs it again."""
+    text = OmegaConf.to_yaml(cfg, resolve=True) + "hydra:\n  run:\n    dir: ${out}\n  sweep:\n    dir: ${out}\n"
+    write_text(folder / "config.yaml", text)
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -4,5 +4,6 @@ defaults:
   - override /model: ffdnet
   - override /trainer: cpu_bf16
 
+schedule: [[0.21, 1.0], [0.4, 0.612245], [1.0, 0.0]]
 trainer:
-  max_steps: 14000
+  max_steps: 20000

@@ -4,6 +4,7 @@ methods:
   morph_kmeans:
     elements: [[line, 2, -45], [line, 2, -30], [line, 2, 45], [line, 2, 30]]
     alpha: 0.8
+    shared_range: false
   mrffcm:
     input_sigma: 1.0 # ours
   mwp_ssim:

@@ -4,6 +4,7 @@ methods:
   morph_kmeans:
     elements: [[line, 2, 0], [line, 2, 90], [line, 3, 0], [line, 3, 90]]
     alpha: 1.1
+    shared_range: false
   mrffcm:
     match_gain: true # ours
   mwp_ssim:

@@ -16,7 +16,9 @@ def _parser() -> Parser:
     parser.add_argument("--out", required=True, metavar="MAP", help="the change map: .tif, .png or .bmp")
     parser.add_argument("--method", default="auto", metavar="NAME", help="from 'sarcd methods', or a YAML file")
     parser.add_argument("--preset", metavar="SCENE", help="use the parameters tuned for a benchmark scene")
-    parser.add_argument("--sensitivity", type=float, metavar="S", help="for auto, 0 to 1: higher marks more (default 0.5)")
+    parser.add_argument(
+        "--sensitivity", type=float, metavar="S", help="for auto, 0 to 1: higher marks more (default 0.5)"
+    )
     parser.add_argument("--min-area", type=int, metavar="PIXELS", help="drop smaller regions")
     parser.add_argument("--truth", metavar="MASK", help="score the map against this mask")
     reading = add_reading(parser)

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stderr
 from functools import partial, update_wrapper
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,19 @@ from omegaconf import DictConfig
 from sarcd.hydra_errors import explained
 
 Task = Callable[[DictConfig, Path], Any]
+
+
+class _WithoutJobBanner:
+    """Standard error, less the line that Hydra prints before it raises a job's error."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return len(text) if text.startswith("Error executing job with overrides") else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 def _job(task: Task, command_line: list[str], cfg: DictConfig) -> Any:
@@ -37,7 +51,7 @@ def run_hydra(name: str, task: Task, arguments: list[str]) -> None:
     flags = [argument for argument in arguments if argument in ("-m", "--multirun")]
     sys.argv = [f"sarcd {name}", *flags, *(argument for argument in arguments if argument not in flags)]
     try:
-        with explained():
+        with explained(), redirect_stderr(_WithoutJobBanner(sys.stderr)):  # type: ignore[type-var]
             hydra.main(config_path="pkg://sarcd.configs", config_name=name, version_base="1.3")(job)()
     finally:
         sys.argv = command_line

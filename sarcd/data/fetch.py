@@ -39,7 +39,9 @@ def _download(source: Source, mirror: str | None, folder: Path) -> Path:
             f"'sarcd fetch', and put before.bmp, after.bmp and truth.bmp in {folder}"
         ) from error
     except ValueError as error:
-        raise SarcdError(f"{url}: does not have the pinned SHA-256 and was discarded; try again, or another --mirror") from error
+        raise SarcdError(
+            f"{url}: does not have the pinned SHA-256 and was discarded; try again, or another --mirror"
+        ) from error
     return Path(fetched)
 
 
@@ -47,7 +49,9 @@ def _contents(download: Path, source: Source) -> bytes:
     if "zip_member" not in source:
         return download.read_bytes()
     with zipfile.ZipFile(download) as archive:
-        return archive.read(next(name for name in archive.namelist() if f"/{name}".endswith(f"/{source['zip_member']}")))
+        return archive.read(
+            next(name for name in archive.namelist() if f"/{name}".endswith(f"/{source['zip_member']}"))
+        )
 
 
 def fetch_scene(scene: str, mirror: str | None = None) -> Path:

@@ -26,7 +26,9 @@ def _shifted(image: Tensor, dice: Dice, most: float) -> Tensor:
     size = image.shape[-1]
     padded = pad_edges(image, 1)
     for dim in (0, 1):
-        padded = torch.lerp(padded.narrow(dim, 1, size), padded.narrow(dim, 1 + dice.sign(), size), most * dice.random())
+        padded = torch.lerp(
+            padded.narrow(dim, 1, size), padded.narrow(dim, 1 + dice.sign(), size), most * dice.random()
+        )
     return padded
 
 

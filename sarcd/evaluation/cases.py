@@ -66,7 +66,9 @@ def plan(cfg: Config, typed: list[str]) -> list[Case]:
     pairs = _pairs(cfg["dataset"])
     if cfg["rows"]:
         if stray := [text for text in typed if text.lstrip("+").startswith(("method", *PARTS))]:
-            raise SarcdError(f"{stray[0]} has no effect, as this experiment's rows name their methods; drop one of them")
+            raise SarcdError(
+                f"{stray[0]} has no effect, as this experiment's rows name their methods; drop one of them"
+            )
         return [case for row in cfg["rows"] for case in _row_cases(cfg, row, pairs)]
     method, overrides = _method_and_overrides(cfg, typed)
     name = method.get("name", "method")

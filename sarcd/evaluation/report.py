@@ -51,11 +51,15 @@ def _histogram(result: Result) -> str:
     caption = "Pixels by score, on a logarithmic axis."
     if threshold is not None and has_cut:
         x = width * threshold / top
-        parts.append(f'<line id="threshold" x1="{x:.1f}" x2="{x:.1f}" y1="16" y2="{base}" stroke="#d7191c" stroke-width="2"/>')
+        parts.append(
+            f'<line id="threshold" x1="{x:.1f}" x2="{x:.1f}" y1="16" y2="{base}" stroke="#d7191c" stroke-width="2"/>'
+        )
         parts.append(f'<text x="{min(x, width - 110):.1f}" y="12" fill="#d7191c">threshold {threshold:.3g}</text>')
     else:
         caption += " No single threshold applies: the classifier looks at neighbours, or found nothing to separate."
-    picture = f'<svg viewBox="0 0 {width} {base + _MARGIN}" role="img" aria-label="Score histogram">{"".join(parts)}</svg>'
+    picture = (
+        f'<svg viewBox="0 0 {width} {base + _MARGIN}" role="img" aria-label="Score histogram">{"".join(parts)}</svg>'
+    )
     return f"{picture}<p>{caption}</p>"
 
 

@@ -10,10 +10,10 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from omegaconf import DictConfig, OmegaConf
 from torch.utils.data import DataLoader
 
+from sarcd.config import save_run_config
 from sarcd.evaluation.cases import plan
 from sarcd.evaluation.loop import EvaluationModule
 from sarcd.evaluation.tables import detail_table, kappa_table, write_records
-from sarcd.files import write_text
 
 
 def evaluate(cfg: DictConfig, folder: Path, typed: list[str]) -> float:
@@ -22,7 +22,7 @@ def evaluate(cfg: DictConfig, folder: Path, typed: list[str]) -> float:
     cases = plan(config, typed)
     for note in dict.fromkeys(note for case in cases for note in case.choice.notes):
         print(note)
-    write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
+    save_run_config(cfg, folder)
     options = {key: config[key] for key in ("scale", "band", "nodata", "register", "tile")}
     module = EvaluationModule(cases, folder, {**options, "keep_steps": config["steps"]}, config["device"])
     trainer = Trainer(

@@ -20,7 +20,9 @@ class RankSweep(Callback):
         return {(path, path.stat().st_mtime_ns) for path in Path(config.hydra.sweep.dir).glob("*/metrics.json")}
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
-        paths = sorted((path for path, _ in self._results(config) - self.earlier), key=lambda path: (len(str(path)), path))
+        paths = sorted(
+            (path for path, _ in self._results(config) - self.earlier), key=lambda path: (len(str(path)), path)
+        )
         records = ranked([record for path in paths for record in read_records(path)])
         if records:
             write_records(Path(config.hydra.sweep.dir), "ranking", records)

@@ -37,7 +37,9 @@ def markdown(rows: Sequence[Sequence[object]], left: int = 1) -> str:
     cells = [[str(cell).replace("|", "\\|") for cell in row] for row in rows]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width if at < left else "-" * (width - 1) + ":" for at, width in enumerate(widths)])
-    aligned = ([(str.ljust if at < left else str.rjust)(cell, widths[at]) for at, cell in enumerate(row)] for row in cells)
+    aligned = (
+        [(str.ljust if at < left else str.rjust)(cell, widths[at]) for at, cell in enumerate(row)] for row in cells
+    )
     return "\n".join(f"| {' | '.join(row)} |" for row in aligned)
 
 
@@ -69,10 +71,14 @@ def kappa_table(records: list[Record], head: str = "kappa", mean: bool = True) -
     def cell(record: Record | None) -> str:
         if record is None:
             return ""
-        return f"{100 * record['kappa']:.2f}" + ("" if record["paper_kappa"] is None else f" ({record['paper_kappa']:.2f})")
+        return f"{100 * record['kappa']:.2f}" + (
+            "" if record["paper_kappa"] is None else f" ({record['paper_kappa']:.2f})"
+        )
 
     scenes = list(dict.fromkeys(record["scene"] for record in records))
     rows = [[head, *scenes, "mean"]]
     for label, row in _by_label(records).items():
-        rows.append([label, *(cell(row.get(scene)) for scene in scenes), f"{100 * fmean(r['kappa'] for r in row.values()):.2f}"])
+        rows.append(
+            [label, *(cell(row.get(scene)) for scene in scenes), f"{100 * fmean(r['kappa'] for r in row.values()):.2f}"]
+        )
     return markdown(rows if mean and len(scenes) > 1 else [row[:-1] for row in rows])

@@ -3,6 +3,7 @@
 import math
 from contextlib import nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -62,7 +63,7 @@ class Auto(Method):
         measured: float = 0.5,
         sigma: float = 1.0,
         precision: str = "auto",
-        decision: dict[str, float] | None = None,
+        decision: dict[str, Any] | None = None,
     ) -> None:
         super().__init__(Hysteresis(sensitivity, **(decision or {})), min_area)
         check_number("measured", measured, 0, 1)
@@ -97,7 +98,10 @@ class Auto(Method):
 
     def _evidence(self, tile: Tile, channel: Channel) -> tuple[Tensor, Tensor]:
         """The probability of change, and the log-ratio (after over before) times that probability."""
-        first, second = tile.images[channel.first] * channel.factors[0], tile.images[channel.second] * channel.factors[1]
+        first, second = (
+            tile.images[channel.first] * channel.factors[0],
+            tile.images[channel.second] * channel.factors[1],
+        )
         network = inference_network(self.weights, ChangeNet.kind, first.device)
         fast = self.precision == "auto" and _has_bfloat16(first.device)
         with torch.autocast(first.device.type, torch.bfloat16) if fast else nullcontext():

@@ -60,7 +60,9 @@ class FfdnetMethod(DifferenceMethod):
         if self.looks is not None:
             return [self.looks] * 2
         looks = [scene_looks(scene.sample(), index) for index in (0, 1)]
-        scene.note(f"estimated looks: {min(looks[0], LOOKS_RANGE[1]):.1f} before, {min(looks[1], LOOKS_RANGE[1]):.1f} after")
+        scene.note(
+            f"estimated looks: {min(looks[0], LOOKS_RANGE[1]):.1f} before, {min(looks[1], LOOKS_RANGE[1]):.1f} after"
+        )
         return [value / self.strength**2 for value in looks]
 
     def survey(self, scene: Scene) -> tuple[list[float], float]:

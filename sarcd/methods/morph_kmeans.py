@@ -43,7 +43,8 @@ def _tile_ranges(tile: Tile) -> Ranges:
 class MorphKMeans(Method):
     """``elements`` are S1 to S4, and ``alpha`` weighs the mean ratio against the subtraction (eq. 12).
 
-    ``literal`` takes eq. 9 as printed, with the unfiltered image in its second closing.
+    ``literal`` takes eq. 9 as printed, with the unfiltered image in its second closing. ``shared_range`` normalises
+    both dates alike; each by its own range, as in the paper, lets one extreme pixel shift a whole date.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class MorphKMeans(Method):
         alpha: float = 1.0,
         median: int = 3,
         literal: bool = False,
+        shared_range: bool = True,
         min_area: int = 0,
     ) -> None:
         super().__init__(classifier, min_area)
@@ -61,7 +63,7 @@ class MorphKMeans(Method):
         check_number("alpha", alpha, 0)
         check_window("median", median)
         self.elements = [parse_element(spec) for spec in elements]
-        self.alpha, self.median, self.literal = alpha, median, literal
+        self.alpha, self.median, self.literal, self.shared_range = alpha, median, literal, shared_range
 
     @property
     def halo(self) -> int:
@@ -70,7 +72,8 @@ class MorphKMeans(Method):
 
     def survey(self, scene: Scene) -> Ranges:
         """The range of each date's logarithm."""
-        dates = zip(*(ranges for _, ranges in scene.map(_tile_ranges)), strict=True)
+        dates = list(zip(*(ranges for _, ranges in scene.map(_tile_ranges)), strict=True))
+        dates = [dates[0] + dates[1]] * 2 if self.shared_range else dates
         return [(math.log1p(min(low for low, _ in date)), math.log1p(max(high for _, high in date))) for date in dates]
 
     def _filtered(self, image: Tensor, low: float, high: float, valid: Tensor | None) -> Tensor:

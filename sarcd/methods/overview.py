@@ -36,8 +36,12 @@ def at_window(small: Tensor, shape: Shape, window: Window) -> Tensor:
     """A window of ``small`` stretched bilinearly over a scene of ``shape``."""
     for dim, (start, stop) in enumerate(((window.top, window.bottom), (window.left, window.right))):
         length = small.shape[dim]
-        position = ((torch.arange(start, stop, device=small.device) + 0.5) * (length / shape[dim]) - 0.5).clamp(0, length - 1)
+        position = ((torch.arange(start, stop, device=small.device) + 0.5) * (length / shape[dim]) - 0.5).clamp(
+            0, length - 1
+        )
         low = position.long()
         share = (position - low).unsqueeze(1 - dim)
-        small = torch.lerp(small.index_select(dim, low), small.index_select(dim, (low + 1).clamp(max=length - 1)), share)
+        small = torch.lerp(
+            small.index_select(dim, low), small.index_select(dim, (low + 1).clamp(max=length - 1)), share
+        )
     return small

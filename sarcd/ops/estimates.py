@@ -83,7 +83,9 @@ def estimate_shift(
     if reach < 4:
         return None
     size = 32 * math.ceil((side + reach) / 32)
-    spectra = [_structure(second, valid, size) * _structure(first, valid, size).conj() for first, second, valid in patches]
+    spectra = [
+        _structure(second, valid, size) * _structure(first, valid, size).conj() for first, second, valid in patches
+    ]
     surface = torch.fft.irfft2(torch.stack(spectra).sum(0), s=(size, size)).roll((reach, reach), (0, 1))
     surface = surface[: 2 * reach + 1, : 2 * reach + 1]
     row, column = divmod(int(surface.argmax()), len(surface))

@@ -46,7 +46,7 @@ def fitted_beta(mu: Tensor, same: int, neighbours: int = 8, segments: int = 30, 
         powers = torch.arange(min(degree + 1, len(half)), device="cpu")
         solution = torch.linalg.pinv(half[:, None] ** powers) @ exact_beta(half, same, neighbours)
         halves.append((mu[..., None] ** powers.to(mu.device)) @ solution.to(mu))
-    return torch.where(mu < 0.5, *halves)
+    return torch.where(mu < 0.5, halves[0], halves[1])
 
 
 @cache

@@ -11,9 +11,7 @@ Correlation = float | tuple[float, float]
 _MOST_SUMMED_LOOKS = 4
 
 
-def speckle(
-    shape: tuple[int, ...], looks: float, generator: torch.Generator, correlation: Correlation = 0.0
-) -> Tensor:
+def speckle(shape: tuple[int, ...], looks: float, generator: torch.Generator, correlation: Correlation = 0.0) -> Tensor:
     """Intensity speckle with mean 1 and variance ``1 / looks``, on the generator's device.
 
     ``correlation`` is the correlation coefficient ρ of neighbouring intensities, one value or (down, across); at

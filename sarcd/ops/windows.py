@@ -14,10 +14,20 @@ from torch import Tensor
 from sarcd.errors import check_window
 
 
+def _moved(image: Tensor, shift: int, dim: int) -> Tensor:
+    return (
+        F.pad(image.movedim(dim, -1), (abs(shift),) * 2)
+        .narrow(-1, abs(shift) + shift, image.shape[dim])
+        .movedim(-1, dim)
+    )
+
+
 def _sum_along(image: Tensor, radius: int, dim: int) -> Tensor:
     length = image.shape[dim]
     if radius == 0 or length == 1:
         return image.clone()
+    if image.requires_grad:  # Autograd cannot follow out=.
+        return torch.stack([_moved(image, shift, dim) for shift in range(-radius, radius + 1)]).sum(0)
     total = torch.empty_like(image)
     torch.add(image.narrow(dim, 0, length - 1), image.narrow(dim, 1, length - 1), out=total.narrow(dim, 0, length - 1))
     total.narrow(dim, length - 1, 1).copy_(image.narrow(dim, length - 1, 1))
@@ -151,7 +161,9 @@ def block_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
     height, width = image.shape[-2:]
 
     def pool(values: Tensor) -> Tensor:
-        pooled = F.avg_pool2d(values.reshape(-1, 1, height, width), (min(size, height), min(size, width)), ceil_mode=True)
+        pooled = F.avg_pool2d(
+            values.reshape(-1, 1, height, width), (min(size, height), min(size, width)), ceil_mode=True
+        )
         return pooled.reshape(*values.shape[:-2], *pooled.shape[-2:])
 
     if valid is None:

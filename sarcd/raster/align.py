@@ -12,7 +12,7 @@ from rasterio.warp import transform as transform_points
 from sarcd.errors import SarcdError
 from sarcd.raster.band import Layer, Pixels
 from sarcd.raster.gdal import gdal_settings
-from sarcd.raster.grid import Grid, same_crs
+from sarcd.raster.grid import Grid, applied, same_crs
 from sarcd.windows import Window
 
 _BLOCK = 256
@@ -56,7 +56,9 @@ class Shifted:
         window = window.moved(int(down), int(right))
         if not low and not far:
             return _read_padded(self.layer, window)
-        power = _power(_read_padded(self.layer, Window(*window[:2], window.bottom + bool(low), window.right + bool(far))))
+        power = _power(
+            _read_padded(self.layer, Window(*window[:2], window.bottom + bool(low), window.right + bool(far)))
+        )
         power = power[:-1] * (1 - low) + power[1:] * low if low else power
         return _amplitude(power[:, :-1] * (1 - far) + power[:, 1:] * far if far else power)
 
@@ -65,14 +67,14 @@ def _footprint(grid: Grid, window: Window, other: Grid) -> tuple[float, float, f
     """The top, left, bottom and right, in ``other``'s pixels, of a window of ``grid``."""
     assert grid.transform is not None and other.transform is not None
     columns, rows = np.meshgrid(np.linspace(window.left, window.right, 9), np.linspace(window.top, window.bottom, 9))
-    x, y = grid.transform * (columns.ravel(), rows.ravel())
+    x, y = applied(grid.transform, columns.ravel(), rows.ravel())
     if not same_crs(grid.crs, other.crs):
         try:
             with gdal_settings():
                 x, y = map(np.array, transform_points(grid.crs, other.crs, x, y))
         except Exception:  # GDAL's own error classes, for points that the other projection cannot hold.
             return None
-    columns, rows = ~other.transform * (x, y)
+    columns, rows = applied(~other.transform, x, y)
     if not (np.isfinite(rows).all() and np.isfinite(columns).all()):
         return None
     return rows.min(), columns.min(), rows.max(), columns.max()

@@ -143,5 +143,5 @@ def gdal_bands(path: Path) -> list[Band]:
             return [_band(dataset, index, path, handle) for index in indexes or dataset.indexes]
     except (RasterioError, UnicodeError) as error:
         raise SarcdError(
-            f"{path}: is not an image, or is damaged; give a GeoTIFF, VRT, ENVI, .dim, PNG, BMP, JPEG, .npy or .mat file"
+            f"{path}: is not an image, or is damaged; give GeoTIFF, VRT, ENVI, .dim, PNG, BMP, JPEG, .npy or .mat"
         ) from error

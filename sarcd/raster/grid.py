@@ -41,13 +41,18 @@ class Grid:
         if self.transform is None or other.transform is None or not same_crs(self.crs, other.crs):
             return None
         corners = np.array([[0, self.shape[1], 0], [0, 0, self.shape[0]]], dtype=float)
-        offsets = np.array((~other.transform * self.transform) * tuple(corners)) - corners
+        offsets = np.array(applied(~other.transform, *applied(self.transform, *corners))) - corners
         column, row = whole = offsets[:, 0].round()
         return (int(row), int(column)) if np.abs(offsets - whole[:, None]).max() < 0.01 else None
 
 
+def applied(transform: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A transform of arrays of points."""
+    return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
+
+
 def same_crs(first: CRS | None, second: CRS | None) -> bool:
-    """Equal, or spelled differently for one EPSG code."""
+    """Equal, or spelled differently for one system."""
     if first is None or second is None:
         return first is None and second is None
-    return first == second or (first.to_epsg() is not None and first.to_epsg() == second.to_epsg())
+    return first == second or first.to_proj4() == second.to_proj4() != ""

@@ -5,7 +5,7 @@ from pyproj import Geod, Transformer
 from rasterio.control import GroundControlPoint
 from rasterio.transform import GCPTransformer
 
-from sarcd.raster.grid import Grid
+from sarcd.raster.grid import Grid, applied
 from sarcd.windows import Window
 
 _WGS84 = Geod(ellps="WGS84")
@@ -27,7 +27,7 @@ class Ground:
         if self.grid.transform is None:
             x, y = (np.reshape(v, rows.shape) for v in self._points.xy(rows.ravel(), columns.ravel(), offset="ul"))
         else:
-            x, y = self.grid.transform * (columns, rows)
+            x, y = applied(self.grid.transform, columns, rows)
         return self._to_wgs84.transform(x, y)
 
     def pixel_areas(self, window: Window) -> np.ndarray:

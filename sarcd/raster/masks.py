@@ -67,8 +67,9 @@ def open_mask(source: Any, label: str) -> Mask:
     counts = _value_counts(mask)
     if palette is not None:
         used = palette[np.minimum(np.array(list(counts), dtype=int), len(palette) - 1), :3]
-        if not np.ptp(used, axis=1).any() and "SARCD_VERSION" not in bands[0].tags:  # Else the indices are classes.
-            mask.greys = palette[:, 0]
+        on_black, grey = not used.any(axis=1).all(), not np.ptp(used, axis=1).any()
+        if (on_black or grey) and "SARCD_VERSION" not in bands[0].tags:  # Else the indices are the classes.
+            mask.greys = palette[:, :3].max(axis=1)
             counts = _value_counts(mask)
     if bands[0].nodata == 0 and len(counts) <= 1:  # Nodata 0 only to draw the unchanged class transparent.
         mask.channels = [replace(band, nodata=None) for band in bands]

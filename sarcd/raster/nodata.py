@@ -72,8 +72,8 @@ def masked(band: Band, declared: float | None) -> Masked:
     eight_bit = band.dtype.itemsize == 1
     if band.is_plain_array and not eight_bit:
         values = valid_values([band.read(next(sample_windows(band.grid.shape)))])
-        eight_bit = values.any() and values.min() >= 0 and values.max() <= 255 and (values == values.round()).all()
-    return Masked(band, bool(eight_bit), declared)
+        eight_bit = bool(values.any() and np.array_equal(values, values.round().clip(0, 255)))
+    return Masked(band, eight_bit, declared)
 
 
 def valid_values(patches: list[Pixels]) -> np.ndarray:

@@ -51,7 +51,10 @@ def from_amplitude(amplitude: np.ndarray, scale: str) -> np.ndarray:
 
 
 def _worded(text: str) -> str | None:
-    return next((name for name, words in _WORDS.items() if re.search(rf"(?<![a-z0-9])({words})(?![a-z0-9])", text.lower())), None)
+    return next(
+        (name for name, words in _WORDS.items() if re.search(rf"(?<![a-z0-9])({words})(?![a-z0-9])", text.lower())),
+        None,
+    )
 
 
 def _from_metadata(band: Band) -> Reading | None:
@@ -80,7 +83,8 @@ def _blocks(patches: list[Pixels]) -> np.ndarray:
         rows.append(cut.reshape(height // 8, 8, width // 8, 8).transpose(0, 2, 1, 3).reshape(-1, 64))
     blocks = np.concatenate(rows)
     blocks = blocks[:: max(len(blocks) // 1024, 1)].astype(np.float64)
-    return blocks[(blocks.min(1) > 0) & (np.ptp(blocks, axis=1) > 1e-6 * blocks.max(1))]
+    floor = max(float(blocks.min(initial=np.inf)), 0)  # Blocks that touch it may be clipped.
+    return blocks[(blocks.min(1) > floor) & (np.ptp(blocks, axis=1) > 1e-6 * blocks.max(1))]
 
 
 def _local_shape(blocks: np.ndarray) -> tuple[float, float]:
@@ -114,16 +118,18 @@ class Evidence:
         if len(self.blocks) < 8 or not 10 < self.quantile(0.5) <= self.quantile(1) < 120:
             return False
         deviation, skewness = _local_shape(self.blocks)
-        return 0.5 < deviation < 7 and skewness < -0.2
+        return 0.5 < deviation < 7 and skewness < (0 if deviation < 0.09 * self.quantile(0.5) else -0.2)
 
     def for_amplitude(self) -> float:
         """Log-odds of amplitude over power.
 
         Squaring doubles every spread of the logarithm. Speckle alone gives amplitude a local deviation of at most
-        0.64, and one above 0.4 only with the strong skew of one or two looks. Calibrated power lies below 0.15.
+        0.64, and one above 0.4 only with the strong skew of one or two looks. In pure speckle the skew is
+        about 1.6 deviations for amplitude and 0.8 for power. Fine texture makes amplitude look like
+        power, so the size of the values counts too: calibrated power lies below 0.13, and digital numbers above 5.
         """
         median = self.quantile(0.5)
-        odds = -2.0 if 0.002 < median < 0.13 else -0.6 if median > 3000 else 0.6 if median > 5 else 0.0
+        odds = -1.5 if 0.002 < median < 0.13 else -0.6 if median > 3000 else 2.4 if median > 5 else 0.6
         if self.values[0] < 0:
             odds -= 10
         if len(self.blocks) < 2:
@@ -135,7 +141,12 @@ class Evidence:
         if deviation > 0.4 and skewness < -0.72:
             return odds + 5
         low, high = np.quantile(logs, (0.02, 0.98))
-        return odds + float(np.clip((0.4 - deviation) * 10, -1.5, 1) + np.clip((2.9 - high + low) * 1.5, -3, 1.5))
+        spread, lean = float(high - low), -skewness / deviation
+        flat = np.ptp(np.quantile(logs.mean(1), (0.25, 0.75))) < 0.3 * deviation
+        if flat and lean > 0.72 and len(logs) > 50:  # Nothing but speckle.
+            return odds + float(np.clip((lean - 1.2) * 8, -4, 4))
+        odds += np.interp(deviation, (0.3, 0.4, 0.55), (1, 0, -1.5)) + np.interp(spread, (2.4, 3.3, 5), (0.8, 0, -4))
+        return float(odds + (np.interp(lean, (0.5, 1.2), (-0.3, 1.5)) if deviation < 0.4 else -0.5))
 
     def level(self, scale: str) -> float:
         """The log of a typical amplitude, were the band of this scale."""

@@ -14,7 +14,10 @@ from sarcd.windows import sample_windows
 POLARISATIONS = ("VV", "HH", "VH", "HV")
 """In the order of preference of a method that takes one."""
 _POLARISATION = re.compile(r"(?<![a-z])(vv|hh|vh|hv)(?![a-z])", re.IGNORECASE)
-_NOT_BACKSCATTER = re.compile(r"angle|incidence|elevation|(?<![a-z])dem(?![a-z])|mask|layover|latitude|longitude", re.I)
+_NOT_BACKSCATTER = re.compile(
+    r"angle|incidence|elevation|mask|layover|latitude|longitude|^[iq]_|(?<![a-z])(dem|real|imag|phase|coh)(?![a-z])",
+    re.IGNORECASE,
+)
 _OTHER_UNITS = ("real", "imaginary", "phase", "deg", "degrees", "meters", "coherence")
 _CROSS = {"vv": "vh", "hh": "hv", "VV": "VH", "HH": "HV"}
 
@@ -45,16 +48,17 @@ def _looks_like_angle(band: Band) -> bool:
         values = np.where((values != 0) if valid is None else valid & (values != 0), values, np.nan)
         steps = np.abs(np.diff(values, axis=1))
         if np.isfinite(steps).any():
-            return bool(np.nanmin(values) >= 10 and np.nanmax(values) <= 70 and np.nanmean(steps) < 0.02 * np.nanmean(values))
+            return bool(
+                np.nanmin(values) >= 10 and np.nanmax(values) <= 70 and np.nanmean(steps) < 0.02 * np.nanmean(values)
+            )
     return False
 
 
 def _chosen(bands: list[Band], choice: int | str) -> Band:
     wanted = str(choice).lower()
-    matches = (
-        [band for band in bands if wanted in (str(band.number), band.name.lower())]
-        or [band for band in bands if wanted.upper() == polarisation(band)]
-    )
+    matches = [band for band in bands if wanted in (str(band.number), band.name.lower())] or [
+        band for band in bands if wanted.upper() == polarisation(band)
+    ]
     if len(matches) != 1:
         count = "several bands" if matches else "no band"
         raise SarcdError(f"{bands[0].label}: has {count} {str(choice)!r}; give --band one of: {_listing(bands)}")
@@ -71,7 +75,9 @@ def _automatic(bands: list[Band]) -> list[Band]:
     if len(usable) > 1 and not named:
         usable = [band for band in usable if band.name or not _looks_like_angle(band)]
     if not usable:
-        raise SarcdError(f"{bands[0].label}: has no backscatter among its bands {_listing(bands)}; export an intensity band")
+        raise SarcdError(
+            f"{bands[0].label}: has no backscatter among its bands {_listing(bands)}; export an intensity band"
+        )
     if named and len({polarisation(band) for band in named}) == len(named):
         return sorted(named, key=lambda band: POLARISATIONS.index(str(polarisation(band))))
     if len(usable) == 1 or (len(usable) == 2 and [band.name for band in usable] in (["", ""], ["C11", "C22"])):

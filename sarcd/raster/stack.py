@@ -102,7 +102,7 @@ def choose_bands(sources: Sequence[Any], band: int | str | None, most: int) -> l
     if most > 1 and band is None and all(beside) and all(len(bands) == 1 for bands in dates):
         for bands, path in zip(dates, beside, strict=True):
             bands += backscatter_bands(path, "", None)
-    return list(paired(dates[0], dates[1], forced=band is not None))[:most]
+    return [*paired(dates[0], dates[1], forced=band is not None)[:most]]
 
 
 def _describe(band: Band) -> str:
@@ -134,7 +134,9 @@ def _amplitudes(bands: Sequence[Band], scales: list[str], nodata: float | None, 
         notes.append("warning: the dates differ by over 14 dB overall; check that both are calibrated alike")
     factor = 1.0
     if not all(band.dtype == np.uint8 and band.gain == 1 for band in bands) or readings[0].scale != "amplitude":
-        pooled = np.concatenate([to_amplitude(seen.values, r.scale) for seen, r in zip(evidence, readings, strict=True)])
+        pooled = np.concatenate(
+            [to_amplitude(seen.values, r.scale) for seen, r in zip(evidence, readings, strict=True)]
+        )
         factor = 255 / (float(np.quantile(pooled, _BRIGHT)) or float(pooled.max()) or 255)
     return [Amplitude(source, reading.scale, factor) for source, reading in zip(sources, readings, strict=True)]
 

@@ -12,6 +12,7 @@ import torch
 from sarcd.errors import SarcdError, check_number, first_line
 from sarcd.scene.devices import resolve_device
 
+_CONNECT_SECONDS = 10
 Task = Callable[[Any, torch.device], Any]
 """Gets an item and the device to work on."""
 
@@ -65,13 +66,17 @@ class DaskExecutor:
         pending: deque[Any] = deque()
         try:
             for item in items:
-                pending.append(self.client.submit(_run_on_worker, shared, item, self.worker_device, self.threads, pure=False))
+                pending.append(
+                    self.client.submit(_run_on_worker, shared, item, self.worker_device, self.threads, pure=False)
+                )
                 if len(pending) > ahead:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
         except KilledWorker as error:
-            raise SarcdError("workers keep dying on one tile, most likely out of memory; use a smaller --tile") from error
+            raise SarcdError(
+                "workers keep dying on one tile, most likely out of memory; use a smaller --tile"
+            ) from error
 
 
 def _connect(stack: ExitStack, workers: int, scheduler: str | None) -> Any:
@@ -84,7 +89,7 @@ def _connect(stack: ExitStack, workers: int, scheduler: str | None) -> Any:
         cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **settings))
         return stack.enter_context(Client(cluster, set_as_default=False))
     try:
-        client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
+        client = stack.enter_context(Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
         client.wait_for_workers(1, timeout=120)
     except (OSError, ValueError) as error:
         raise SarcdError(

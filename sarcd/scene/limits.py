@@ -45,7 +45,9 @@ class Limits:
         label, pixels = bands[0].label, planes.shape[0] * planes.shape[1]
         decoding = min(CACHE_BYTES, 8 * len(bands) * pixels) + sum(band.block_bytes for band in bands)
         memory = processes * (_PROCESS_BYTES + tile_bytes + decoding) + (0 if planes.on_disk else pixels * plane_bytes)
-        allowed = psutil.virtual_memory().available + _PROCESS_BYTES if self.max_memory is None else self.max_memory * GB
+        allowed = (
+            psutil.virtual_memory().available + _PROCESS_BYTES if self.max_memory is None else self.max_memory * GB
+        )
         if memory > allowed:
             raise SarcdError(
                 f"{label}: needs about {memory / GB:.1f} GB of memory, over the limit of {allowed / GB:.1f} GB; "

@@ -92,7 +92,9 @@ def _decide_tile(rule: Rule, keep_steps: bool, item: Any, device: torch.device) 
     decision = rule(tensor, to_tensor(valid, device))
     labels = trimmed(decision.changed).view(np.uint8)
     labels = labels if valid is None else np.where(valid[core], labels, np.uint8(NODATA))
-    steps = {name: trimmed(image) for name, image in (decision.steps | rule.steps(tensor)).items()} if keep_steps else {}
+    steps = (
+        {name: trimmed(image) for name, image in (decision.steps | rule.steps(tensor)).items()} if keep_steps else {}
+    )
     return labels, None if decision.score is None else trimmed(decision.score) * (labels != NODATA), steps
 
 

@@ -48,7 +48,9 @@ class DiskPlane(Plane):
                 os.posix_fallocate(self._file.fileno(), 0, size)
         except OSError as error:
             place = folder or tempfile.gettempdir()
-            raise SarcdError(f"{place}: cannot hold a working file ({error.strerror}); choose another --scratch") from error
+            raise SarcdError(
+                f"{place}: cannot hold a working file ({error.strerror}); choose another --scratch"
+            ) from error
 
     def whole(self) -> np.ndarray:
         return np.memmap(self._file, self.dtype, "r+", shape=self.shape)

@@ -42,7 +42,10 @@ class Regions:
     def __iter__(self) -> Iterator[tuple[Window, np.ndarray]]:
         """Each strip with its pixels' region numbers, 0 outside any."""
         for window, pieces, first in self._pieces():
-            yield window, np.concatenate([[0], self._region[first + 1 : first + 1 + pieces.max()]]).astype(np.int32)[pieces]
+            yield (
+                window,
+                np.concatenate([[0], self._region[first + 1 : first + 1 + pieces.max()]]).astype(np.int32)[pieces],
+            )
 
 
 def drop_small_regions(labels: Plane, least: int) -> None:

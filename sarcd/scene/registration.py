@@ -34,4 +34,6 @@ def registered(stack: Stack, correct: bool) -> tuple[Stack, tuple[float, float] 
         return stack, shift
     down, right = (round(part) if abs(part - round(part)) < _WHOLE_PIXEL else part for part in shift)
     layers = [Shifted(layer, stack.grid, down, right) if at % 2 else layer for at, layer in enumerate(stack.layers)]
-    return Stack(layers, stack.grid, stack.amplitudes, [*stack.notes, f"removed the after image's shift of {text}"]), shift
+    return Stack(
+        layers, stack.grid, stack.amplitudes, [*stack.notes, f"removed the after image's shift of {text}"]
+    ), shift

@@ -167,7 +167,9 @@ class Result:
     def save_direction(self, path: PathLike) -> None:
         """An int8 GeoTIFF: -1 darker, 0 unchanged, +1 brighter, -128 nodata."""
         self._check(path, GEOTIFF)
-        write_geotiff(path, self.grid, self._masked(self.read_direction, _DIRECTION_NODATA), _DIRECTION_NODATA, self.tags)
+        write_geotiff(
+            path, self.grid, self._masked(self.read_direction, _DIRECTION_NODATA), _DIRECTION_NODATA, self.tags
+        )
 
     def save_steps(self, folder: PathLike) -> None:
         """Each intermediate image as a float32 GeoTIFF."""

@@ -17,7 +17,7 @@ from sarcd.windows import Window, strips, tiles
 
 NODATA = 255
 """In a plane of labels, whose other values are 0 (unchanged) and 1 (changed)."""
-_PATCH, _PATCHES = 64, 160
+_WHOLE_PIXELS, _PATCH, _PATCHES = 2**20, 64, 160
 
 
 class StoredScores:
@@ -63,12 +63,14 @@ class StoredScores:
     def patches(self) -> tuple[Tensor, Tensor]:
         """A systematic sample that favours high scores, so that a small flood is in it; the weights undo that."""
         shape = self.score.shape
-        if shape[0] * shape[1] <= 2**20:
+        if shape[0] * shape[1] <= _WHOLE_PIXELS:
             score, weights = self._weighted(Window.whole(shape), 1.0, shape)
             return score[None], weights[None]
         windows, expected = tiles(shape, _PATCH), self._chances() * _PATCHES
         marks = torch.arange(_PATCHES, dtype=torch.float64, device="cpu") + 0.5
-        chosen, times = torch.searchsorted(expected.cumsum(0), marks).clamp(max=len(windows) - 1).unique(return_counts=True)
+        chosen, times = (
+            torch.searchsorted(expected.cumsum(0), marks).clamp(max=len(windows) - 1).unique(return_counts=True)
+        )
         weights = times / expected[chosen].clamp(min=1e-12)
         picks = zip(chosen.tolist(), (weights / weights.mean()).tolist(), strict=True)
         score, weights = torch.stack([self._weighted(windows[at], weight, (_PATCH, _PATCH)) for at, weight in picks], 1)

@@ -1,10 +1,11 @@
 """What training FFDNet and the change network have in common."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
 from typing import Any
 
+import numpy as np
 import torch
 from lightning import LightningDataModule, LightningModule
 from lightning.pytorch.loggers import TensorBoardLogger
@@ -17,12 +18,14 @@ from sarcd.errors import check_number
 from sarcd.nets.weights import Network, header
 
 Batch = dict[str, Tensor]
+Schedule = Sequence[Sequence[float]]
 OptimizerFactory = Callable[[Iterable[Tensor]], torch.optim.Optimizer]
 
 
-def rate_factor(step: int, steps: int) -> float:
-    """A short warm-up, a plateau, then a straight fall to zero over the last 70% of the steps."""
-    return max(0.0, min((step + 1) / min(100, 0.1 * steps + 1), 1.0, (steps - step) / (0.7 * steps)))
+def rate_factor(step: int, steps: int, schedule: Schedule) -> float:
+    """A short warm-up, then straight lines through the schedule's (share of the steps, factor) points."""
+    shares, factors = zip(*schedule, strict=True)
+    return min((step + 1) / min(100, 0.1 * steps + 1), float(np.interp(step / steps, shares, factors)))
 
 
 class NetworkModule(LightningModule):
@@ -31,14 +34,15 @@ class NetworkModule(LightningModule):
     monitor: str
     """The validation figure, higher is better, that a search maximises."""
 
-    def __init__(self, network: Network, optimizer: OptimizerFactory) -> None:
+    def __init__(self, network: Network, optimizer: OptimizerFactory, schedule: Schedule) -> None:
         super().__init__()
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.make_optimizer = optimizer
+        self.make_optimizer, self.schedule = optimizer, schedule
 
     def configure_optimizers(self) -> Any:
         optimizer = self.make_optimizer(self.parameters())
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: rate_factor(step, self.trainer.max_steps))
+        steps, points = self.trainer.max_steps, self.schedule
+        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: rate_factor(step, steps, points))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -88,7 +92,9 @@ class SimulatedData(LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Batch]:
         trainer = self.trainer
-        rank, first = (trainer.global_rank, trainer.global_step * trainer.accumulate_grad_batches) if trainer else (0, 0)
+        rank, first = (
+            (trainer.global_rank, trainer.global_step * trainer.accumulate_grad_batches) if trainer else (0, 0)
+        )
         stream = _Stream(partial(self.training_batch, rank), first)
         return DataLoader(stream, batch_size=None, num_workers=self.workers)
 

@@ -9,7 +9,7 @@ from sarcd.data.dice import Dice
 from sarcd.data.pairs import simulate_pair
 from sarcd.evaluation.metrics import Metrics
 from sarcd.nets.changenet import ChangeNet
-from sarcd.training.base import Batch, NetworkModule, OptimizerFactory, SimulatedData
+from sarcd.training.base import Batch, NetworkModule, OptimizerFactory, Schedule, SimulatedData
 
 
 class PairData(SimulatedData):
@@ -35,8 +35,10 @@ class ChangeModule(NetworkModule):
 
     monitor = "val/kappa"
 
-    def __init__(self, network: ChangeNet, optimizer: OptimizerFactory, ratio_weight: float = 1.0) -> None:
-        super().__init__(network, optimizer)
+    def __init__(
+        self, network: ChangeNet, optimizer: OptimizerFactory, schedule: Schedule, ratio_weight: float = 1.0
+    ) -> None:
+        super().__init__(network, optimizer, schedule)
         self.ratio_weight = ratio_weight
         self.counts = torch.zeros(4)
 

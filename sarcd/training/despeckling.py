@@ -13,7 +13,7 @@ from sarcd.errors import check_choice
 from sarcd.nets.ffdnet import LOOKS_RANGE, Despeckler
 from sarcd.ops.speckle import add_speckle, log_level
 from sarcd.ops.ssim import ssim_map
-from sarcd.training.base import Batch, NetworkModule, OptimizerFactory, SimulatedData
+from sarcd.training.base import Batch, NetworkModule, OptimizerFactory, Schedule, SimulatedData
 
 
 def augment(image: Tensor, patch: int, dice: Dice) -> Tensor:
@@ -78,9 +78,14 @@ class DespecklingModule(NetworkModule):
     monitor = "val/psnr"
 
     def __init__(
-        self, network: Despeckler, optimizer: OptimizerFactory, loss: str = "balanced", freeze_norm_at: int | None = None
+        self,
+        network: Despeckler,
+        optimizer: OptimizerFactory,
+        schedule: Schedule,
+        loss: str = "balanced",
+        freeze_norm_at: int | None = None,
     ) -> None:
-        super().__init__(network, optimizer)
+        super().__init__(network, optimizer, schedule)
         check_choice("loss", loss, ("balanced", "mse"))
         self.loss, self.freeze_norm_at = loss, freeze_norm_at
 

@@ -8,10 +8,11 @@ from hydra.utils import instantiate
 from lightning import Callback, Trainer, seed_everything
 from lightning.pytorch.callbacks import LearningRateMonitor, ModelCheckpoint
 from lightning.pytorch.loggers import TensorBoardLogger
-from omegaconf import DictConfig, OmegaConf
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+from omegaconf import DictConfig
 
-from sarcd.errors import SarcdError, check_number
-from sarcd.files import write_text
+from sarcd.config import save_run_config
+from sarcd.errors import SarcdError, check_number, first_line
 from sarcd.nets.weights import Network, build, load_weights, read_file, save_weights
 from sarcd.training.labelled import LabelledPairs
 
@@ -44,7 +45,8 @@ def train(cfg: DictConfig, folder: Path) -> float:
     seed_everything(cfg.seed, verbose=False)
     resume = _checkpoint_to_resume(cfg, folder)
     network = _network(cfg, resume)
-    module = instantiate(cfg.model.module, _partial_=True)(network, instantiate(cfg.optimizer, _partial_=True))
+    optimizer, schedule = instantiate(cfg.optimizer, _partial_=True), [tuple(point) for point in cfg.schedule]
+    module = instantiate(cfg.model.module, _partial_=True)(network, optimizer, schedule)
     data = instantiate(cfg.data, seed=cfg.seed)
     saver = ModelCheckpoint(
         folder / "checkpoints",
@@ -59,9 +61,12 @@ def train(cfg: DictConfig, folder: Path) -> float:
     if cfg.pairs is not None:
         callbacks.append(LabelledPairs(cfg.pairs, cfg.model.method))
     logger = TensorBoardLogger(folder, name="tensorboard", version="", default_hp_metric=False)
-    trainer = Trainer(**cfg.trainer, logger=logger, callbacks=callbacks, default_root_dir=folder)
+    try:
+        trainer = Trainer(**cfg.trainer, logger=logger, callbacks=callbacks, default_root_dir=folder)
+    except (TypeError, ValueError, MisconfigurationException) as error:
+        raise SarcdError(f"trainer: {first_line(error)}; check the trainer's keys and values") from error
     if trainer.is_global_zero:
-        write_text(folder / "config.yaml", OmegaConf.to_yaml(cfg, resolve=True))
+        save_run_config(cfg, folder)
     start = time.perf_counter()
     trainer.fit(module, data, ckpt_path=resume, weights_only=True)
     figures = trainer.validate(module, data, verbose=False)[0]

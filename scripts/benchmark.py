@@ -1,0 +1,123 @@
+"""Time and peak memory of sarcd beside its peers, and on whole scenes. Needs the extra "dev", on Linux or macOS.
+
+Every measurement gets a fresh process, so that peaks do not hide each other.
+"""
+
+import argparse
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import workloads
+
+from sarcd.evaluation.tables import markdown
+
+SHAPES = {4: (1636, 2446), 40: (5170, 7740), 417: (16_700, 25_000)}
+MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # In the units of ru_maxrss.
+
+
+def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
+
+
+def has_cuda() -> bool:
+    import torch
+
+    return torch.cuda.is_available()
+
+
+def measure(case: str, size: int, device: str | None) -> tuple[float, float]:
+    """The best time of up to 15 calls in about 5 s, and by how many MB they raised the peak. No device is the peer."""
+    arrays = workloads.inputs(case, size)
+    small = workloads.inputs(case, 64)
+    warm_up, call = (workloads.ours(case, x, device) if device else workloads.peer(case, x) for x in (small, arrays))
+    warm_up()
+    base, times = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, list[float]()
+    while len(times) < 15 and sum(times) < 5:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    if device == "cuda":
+        import torch
+
+        return min(times), torch.cuda.max_memory_allocated() / 1e6
+    return min(times), (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - base) / MEGABYTE
+
+
+def compare(args: argparse.Namespace) -> list[list[object]]:
+    rows: list[list[object]] = [
+        ["case", "peer", "ours (ms)", "peer (ms)", "speed-up", "target", "ours (MB)", "peer (MB)"]
+    ]
+    devices = ["cpu", *["cuda"] * in_fresh_process(has_cuda)]
+    for case, (peer, target) in workloads.CASES.items():
+        if not args.only or any(word in case for word in args.only):
+            theirs, their_peak = in_fresh_process(measure, case, args.size, None)
+            for device in devices:
+                ours, peak = in_fresh_process(measure, case, args.size, device)
+                figures = f"{1e3 * ours:.1f}", f"{1e3 * theirs:.1f}", f"{theirs / ours:.2f}", target
+                rows.append([case + " (CUDA)" * (device == "cuda"), peer, *figures, round(peak), round(their_peak)])
+    return rows
+
+
+def run_command(*arguments: object) -> tuple[float, float]:
+    """Seconds and peak MB of Python with these arguments."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {arguments}")
+    return time.perf_counter() - start, usage.ru_maxrss / MEGABYTE
+
+
+def scenes(args: argparse.Namespace) -> list[list[object]]:
+    rows: list[list[object]] = [["method", "megapixels", "time (s)", "s per megapixel", "peak (MB)"]]
+    for size in args.megapixels:
+        with tempfile.TemporaryDirectory(dir=args.scratch) as name:
+            folder = Path(name)
+            in_fresh_process(workloads.write_scene, folder, SHAPES[size])
+            for method in args.only or ["auto"]:
+                command = ["detect", folder / "before.tif", folder / "after.tif", "--method", method]
+                command = ["despeckle", folder / "after.tif"] if method == "despeckle" else command
+                seconds, peak = run_command("-m", "sarcd", *command, "--out", folder / "out.tif")
+                rows.append([method, size, f"{seconds:.1f}", f"{seconds / size:.2f}", round(peak)])
+                print(*rows[-1], file=sys.stderr)
+    return rows
+
+
+def start_up(args: argparse.Namespace) -> list[list[object]]:
+    from sarcd.data.benchmark import benchmark_pair
+
+    pair = benchmark_pair("ottawa")
+    with tempfile.TemporaryDirectory() as folder:
+        commands: dict[str, list[object]] = {
+            "import torch": ["-c", "import torch"],
+            "sarcd --help": ["-m", "sarcd", "--help"],
+            "sarcd detect, Ottawa": ["-m", "sarcd", "detect", pair.before, pair.after, "--out", f"{folder}/map.tif"],
+        }
+        times = {name: min(run_command(*command)[0] for _ in range(5)) for name, command in commands.items()}
+    lines: list[list[object]] = [[name, f"{t:.2f}", f"{t / times['import torch']:.2f}"] for name, t in times.items()]
+    return [["command", "time (s)", "ratio"], *lines]
+
+
+def main() -> None:
+    parts = {"peers": compare, "scenes": scenes, "start-up": start_up}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=parts, default="peers")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="cases, or for scenes methods and 'despeckle'")
+    parser.add_argument("--size", type=int, default=2048, help="the side of the images beside peers")
+    parser.add_argument("--megapixels", type=int, nargs="+", choices=SHAPES, default=list(SHAPES))
+    parser.add_argument("--scratch", metavar="DIR", help="for the scenes; 417 megapixels take 8 GB")
+    args = parser.parse_args()
+    print(markdown(parts[args.part](args), left=2 if args.part == "peers" else 1))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,150 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from omegaconf import OmegaConf
+from PIL import Image
+from support import ROOT, program, read, write_pair
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import sarcd
+from sarcd.config import names
+from sarcd.evaluation.figures import FALSE_ALARM, HIT, MISS
+
+OWN = ("dataset=folder", "dataset.path=pairs", "out=run")
+
+
+@pytest.fixture(autouse=True)
+def pairs(tmp_path):
+    return [
+        write_pair(tmp_path / "pairs" / name, seed=seed, looks=3, shape=(48, 56))
+        for seed, name in enumerate(("=1+1", "b"))
+    ]
+
+
+def results(path):
+    return json.loads(path.read_text())["results"]
+
+
+def test_everything_is_written_for_a_folder_of_pairs(cli, tmp_path, pairs):
+    printed = cli("eval", *OWN, "method=logratio_fcm", "steps=true")
+    expected = sarcd.score(sarcd.detect(*pairs[1][:2], "logratio_fcm"), pairs[1][2])
+    run = tmp_path / "run"
+    assert (
+        results(run / "metrics.json")[1]["kappa"]
+        == expected.kappa
+        == sarcd.score(run / "b/change.tif", pairs[1][2]).kappa
+    )
+    assert f"{100 * expected.kappa:.2f}" in printed
+    rows = list(csv.DictReader((run / "metrics.csv").read_text().splitlines()))
+    assert [row["scene"] for row in rows] == ["'=1+1", "b"] and int(rows[1]["fp"]) == expected.fp
+    errors = np.asarray(Image.open(run / "b/errors.png"))
+    assert [(errors == colour).all(-1).sum() for colour in (HIT, FALSE_ALARM, MISS)] == [
+        expected.tp,
+        expected.fp,
+        expected.fn,
+    ]
+    assert np.array_equal(read(run / "b/membership.tif") > 0.5, read(run / "b/change.tif") == 1)
+    assert OmegaConf.load(run / "config.yaml").method.name == "logratio_fcm"
+    logs = EventAccumulator(str(run / "tensorboard")).Reload()
+    assert logs.Scalars("b/kappa")[0].value == pytest.approx(expected.kappa) and "b/errors" in logs.Tags()["images"]
+
+
+def test_a_saved_config_runs_again(cli, tmp_path):
+    cli("eval", *OWN, "method=morph_kmeans", "preset=bern", "method.alpha=0.3")
+    cli("eval", "--config-path", tmp_path / "run", "--config-name", "config", "out=again")
+    first, second = (results(tmp_path / name / "metrics.json")[0] for name in ("run", "again"))
+    assert first["settings"] == second["settings"] and first["kappa"] == second["kappa"]
+
+
+def test_what_is_typed_wins_over_a_preset_and_parts_swap(cli, tmp_path):
+    cli(
+        "eval",
+        *OWN,
+        "method=morph_kmeans",
+        "preset=bern",
+        "method.alpha=1.0",
+        "classifier=manual",
+        "classifier.threshold=0.2",
+    )
+    settings = results(tmp_path / "run/metrics.json")[0]["settings"]
+    assert (settings["alpha"], settings["elements"][0], settings["classifier"]["threshold"]) == (
+        1.0,
+        ["line", 2, -45],
+        0.2,
+    )
+
+
+@pytest.mark.parametrize("method", names("method"))
+def test_every_method_config(cli, tmp_path, method):
+    cli("eval", *OWN, f"method={method}")
+    assert all(
+        record["method"] == method and record["kappa"] > 0.5 for record in results(tmp_path / "run/metrics.json")
+    )
+
+
+def test_a_sweep_ends_with_one_ranked_table(cli, tmp_path):
+    cli("eval", "-m", *OWN, "method=logratio_fcm", "method.median=1,3,5,7,9")
+    printed = cli("eval", *OWN, "-m", "method=logratio_kmeans,flicm", "method.median=1,3")
+    records = results(tmp_path / "run/ranking.json")
+    means = [np.mean([record["kappa"] for record in records[at : at + 2]]) for at in range(0, 8, 2)]
+    assert (
+        len(records) == 8
+        and means == sorted(means, reverse=True)
+        and records[-1]["label"] == "logratio_kmeans median=1"
+    )
+    assert printed.count("Ranked by mean kappa") == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "jobs"),
+    [
+        (["launcher=parallel", "method=logratio_kmeans,flicm"], 2),
+        (["search=liu_alpha", "hydra.sweeper.n_trials=3"], 3),
+        (["hydra/launcher=submitit_local", "method=flicm"], 1),
+    ],
+)
+def test_launchers_and_search(tmp_path, arguments, jobs):
+    run = program("eval", "-m", *OWN, *arguments, cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert len(results(tmp_path / "run/ranking.json")) == 2 * jobs
+
+
+def test_the_slurm_config_composes(cli):
+    assert "SlurmLauncher" in cli("eval", "launcher=slurm", "--cfg", "hydra")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["method=magic"], "unknown method 'magic'"),
+        (["method.alpah=1"], "unknown config key 'method.alpah'"),
+        (["dataset=bern"], "sarcd fetch bern"),
+        (["dataset=folder"], "dataset.path"),
+        (["dataset.path=nowhere"], "holds no pairs"),
+        ([*OWN, "ckpt=absent.ckpt"], "absent.ckpt: no such"),
+        ([*OWN, "method=flicm", "ckpt=x"], "no network"),
+        ([*OWN, "-m", "method=flicm", "method.median=2,4"], "odd"),
+        (["out=é=1,"], "bad override"),
+    ],
+)
+def test_bad_input(cli, monkeypatch, arguments, words):
+    monkeypatch.setenv("SARCD_DATA", "nowhere")
+    assert words in cli.fails("eval", *arguments)
+
+
+TABLES = [name for name in names("experiment") if "rows" in OmegaConf.load(ROOT / f"configs/experiment/{name}.yaml")]
+
+
+@pytest.mark.parametrize("experiment", TABLES)
+def test_every_experiment_runs_its_rows(cli, tmp_path, experiment):
+    cli("eval", f"experiment={experiment}", "dataset.path=pairs/b", "out=run")
+    rows = OmegaConf.load(ROOT / f"configs/experiment/{experiment}.yaml").rows
+    assert [record["label"] for record in results(tmp_path / "run/metrics.json")] == [str(row.label) for row in rows]
+
+
+def test_each_benchmark_scene_takes_its_own_preset(cli, tmp_path, data):
+    cli("eval", "method=morph_kmeans", "dataset=all", "preset=scene", "out=run")
+    alphas = {record["scene"]: record["settings"]["alpha"] for record in results(tmp_path / "run/metrics.json")}
+    assert len(alphas) == 8 and (alphas["bern"], alphas["ottawa"], alphas["farmland"]) == (0.8, 1.1, 1.0)

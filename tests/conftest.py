@@ -1,0 +1,71 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import torch
+
+from sarcd.cli.main import main
+
+if os.environ.get("PYTEST_XDIST_WORKER"):  # The workers already fill the cores.
+    os.environ["OMP_NUM_THREADS"] = "1"
+    torch.set_num_threads(1)
+
+DEVICES = ["cpu", *["cuda"] * torch.cuda.is_available(), *["mps"] * torch.backends.mps.is_available()]
+
+
+@pytest.fixture(params=DEVICES)
+def device(request):
+    """A device to put inputs on. The default is meanwhile "meta", so that a tensor made without a device fails."""
+    with torch.device("meta"):
+        yield torch.device(request.param)
+
+
+@pytest.fixture
+def data():
+    """The folder of real data."""
+    if not os.environ.get("SARCD_DATA") or not (Path(os.environ["SARCD_DATA"]) / "benchmark").is_dir():
+        pytest.skip("needs real data: set SARCD_DATA and run 'sarcd fetch'")
+    return Path(os.environ["SARCD_DATA"])
+
+
+@pytest.fixture
+def extra(data):
+    """Finds a part of the real data that 'sarcd fetch' does not bring."""
+
+    def find(name):
+        if not (data / name).exists():
+            pytest.skip(f"needs {name} in SARCD_DATA")
+        return data / name
+
+    return find
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs sarcd's entry point in a scratch folder. ``cli.fails`` also checks for one line and returns it."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        capfd.readouterr()
+        try:
+            main([str(argument) for argument in arguments])
+            code = 0
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capfd.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err)
+
+    def run(*arguments):
+        result = call(*arguments)
+        assert not result.code, result.err
+        return result.out
+
+    def fails(*arguments):
+        result = call(*arguments)
+        assert result.code
+        assert result.err.startswith("sarcd: error: ") and result.err.count("\n") == 1, result.err
+        return result.err
+
+    run.fails = fails
+    return run

@@ -1,0 +1,76 @@
+import hashlib
+import io
+import threading
+import zipfile
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from sarcd.data import fetch
+from sarcd.data.benchmark import SCENES
+
+
+class Quiet(SimpleHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """A loopback server with one plain file and one zip, which stand in for a scene's sources."""
+    (served := tmp_path / "served/owner/repo/abc").mkdir(parents=True)
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as zipped:
+        zipped.writestr("__MACOSX/set/._2.bmp", b"junk")
+        zipped.writestr("set/2.bmp", b"second")
+    sources = {}
+    for name, path, contents in (("before.bmp", "1.bmp", b"first"), ("after.bmp", "set.zip", archive.getvalue())):
+        (served / path).write_bytes(contents)
+        sources[name] = {
+            "repository": "owner/repo",
+            "commit": "abc",
+            "path": path,
+            "sha256": hashlib.sha256(contents).hexdigest(),
+        }
+    sources["after.bmp"] |= {"zip_member": "2.bmp", "member_sha256": hashlib.sha256(b"second").hexdigest()}
+    monkeypatch.setattr(fetch, "sources", lambda scene: sources)
+    monkeypatch.setenv("SARCD_DATA", str(tmp_path / "data"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=tmp_path / "served")) as running:
+        threading.Thread(target=running.serve_forever, daemon=True).start()
+        running.command, running.folder = (
+            ("fetch", "bern", "--mirror", f"http://127.0.0.1:{running.server_port}"),
+            served,
+        )
+        yield running
+        running.shutdown()
+
+
+def test_files_are_fetched_credited_repaired_and_not_fetched_twice(cli, server, tmp_path):
+    assert "github.com/owner/repo" in cli(*server.command)
+    scene = tmp_path / "data/benchmark/bern"
+    (scene / "after.bmp").write_bytes(b"spoilt")
+    for path in server.folder.iterdir():
+        path.unlink()
+    cli(*server.command)
+    assert [(scene / name).read_bytes() for name in ("before.bmp", "after.bmp")] == [b"first", b"second"]
+
+
+def test_a_wrong_hash_is_discarded(cli, server, tmp_path):
+    (server.folder / "1.bmp").write_bytes(b"other")
+    assert "SHA-256" in cli.fails(*server.command) and not list((tmp_path / "data").rglob("*.bmp"))
+
+
+def test_offline_it_says_where_the_files_go(cli, server, tmp_path):
+    server.shutdown()
+    server.server_close()
+    assert str(tmp_path / "data/benchmark/bern") in cli.fails(*server.command)
+    assert "unknown scene" in cli.fails("fetch", "paris", *server.command[2:])
+
+
+def test_the_registry_pins_the_real_files(data):
+    for scene in SCENES:
+        assert len(fetch.sources(scene)) == 3
+        for name, source in fetch.sources(scene).items():
+            digest = hashlib.sha256((data / "benchmark" / scene / name).read_bytes()).hexdigest()
+            assert digest == source.get("member_sha256", source["sha256"])
