@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 
 import torch
@@ -11,6 +11,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from sarcd.errors import check_number
+from sarcd.ops.bands import in_bands
 
 Pick = Callable[..., Tensor]
 
@@ -33,7 +34,8 @@ class Element:
         return sorted((len(group), *group[0][1]) for group in groups)
 
     def reflected(self) -> "Element":
-        return Element(tuple(sorted((-row, -column) for row, column in self.offsets)))
+        offsets = tuple(sorted((-row, -column) for row, column in self.offsets))
+        return self if offsets == self.offsets else Element(offsets)
 
     def footprint(self) -> Tensor:
         """The element as a square boolean mask."""
@@ -82,7 +84,7 @@ def extreme(dtype: torch.dtype, high: bool) -> float:
     return torch.iinfo(dtype).max if high else torch.iinfo(dtype).min
 
 
-def _pick_over(image: Tensor, element: Element, pick: Pick, valid: Tensor | None) -> Tensor:
+def _pick_over(element: Element, pick: Pick, image: Tensor, valid: Tensor | None) -> Tensor:
     """``pick`` over the element. Each run's extreme comes from two overlapping shorter ones."""
     if element.radius == 0:
         return image.clone()
@@ -107,12 +109,12 @@ def dilation(image: Tensor, element: Element, valid: Tensor | None = None) -> Te
     >>> dilation(torch.tensor([[0, 5, 0, 0]]), line(3, 0))
     tensor([[5, 5, 5, 0]])
     """
-    return _pick_over(image, element.reflected(), torch.maximum, valid)
+    return in_bands(partial(_pick_over, element.reflected(), torch.maximum), image, valid, element.radius)
 
 
 def erosion(image: Tensor, element: Element, valid: Tensor | None = None) -> Tensor:
     """``min f(x + s)`` over the element's offsets s."""
-    return _pick_over(image, element, torch.minimum, valid)
+    return in_bands(partial(_pick_over, element, torch.minimum), image, valid, element.radius)
 
 
 def opening(image: Tensor, element: Element, valid: Tensor | None = None) -> Tensor:

@@ -4,6 +4,7 @@ Memberships are carried as the *lean* ``2u - 1`` towards the changed class, whic
 border, and priors as log-odds of the changed class.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import torch
@@ -15,8 +16,6 @@ ENERGIES = ("mrffcm", "mrfem", "mrfsm", "mrfn")
 _SURE = 1 - 1e-4
 _STEPS = 512
 """β is stored at this many steps of mu over the upper half-interval, the only one a pixel's own class reaches."""
-_CERTAIN_ODDS = 12.0
-"""What the additional term adds when all neighbours agree, where the paper asks only for β8 ≫ β7."""
 
 
 def target_prior(mu: Tensor, same: int, neighbours: int = 8) -> Tensor:
@@ -55,7 +54,6 @@ def _additional_term(segments: int | None, device: torch.device) -> Tensor:
     mu = torch.linspace(0.5, 1, _STEPS + 1, dtype=torch.float64, device="cpu").clamp(0.5 + 1e-9, (1 + _SURE) / 2)
     table = mu.new_zeros(9, 9, _STEPS + 1)
     for neighbours in range(1, 9):
-        table[neighbours, neighbours] = _CERTAIN_ODDS
         for same in (same for same in range(1, neighbours) if 2 * same != neighbours):
             beta = exact_beta(mu, same, neighbours) if segments is None else fitted_beta(mu, same, neighbours, segments)
             table[neighbours, same] = (neighbours - 2 * same) * beta
@@ -71,27 +69,31 @@ def _log_odds(lean: Tensor) -> Tensor:
     return lean.clamp_(-_SURE, _SURE).mul_(0.5).add_(0.5).logit_()
 
 
-def prior_log_odds(lean: Tensor, neighbours: Tensor, energy: str, segments: int | None = 30, r: float = 1.0) -> Tensor:
-    """``log(π_changed / π_unchanged)`` of eq. 4, given each pixel's number of valid ``neighbours``.
+def prior_log_odds(
+    label: Tensor, others: Tensor, total: Callable[[Tensor], Tensor], energy: str, segments: int | None, r: float
+) -> Tensor:
+    """``log(π_changed / π_unchanged)`` of eq. 4 for pixels of class ``label`` (±1).
 
-    ``mrfem`` is eqs. 11-12, ``mrfsm`` eq. 15, ``mrffcm`` eq. 25, and ``mrfn`` eq. 26 with the weight ``r``. An outlier,
-    with no neighbour in its own class, gets the mean membership of all its neighbours.
+    ``others`` holds their neighbours' leans, and ``total`` sums such a tensor over each pixel's neighbours.
+    ``mrfem`` is eqs. 11-12, ``mrfsm`` eq. 15, ``mrfn`` eq. 26 with the weight ``r``, and ``mrffcm`` eq. 25 for pixels
+    that have a neighbour in the other class. An outlier, with none in its own, gets its neighbours' mean membership.
     """
-    if energy == "mrfem":
-        return _log_odds(around(lean).div_(neighbours.clamp(min=1)))
-    label = lean.sign()
+    signs = others.sign()
     if energy == "mrfn":
-        return around(label).mul_(r)
-    twice_same = around(label).mul_(label).add_(neighbours)
-    signed = around(lean).mul_(label)
-    own = around(lean.abs()).add_(signed).div_(twice_same.clamp(min=1))
+        return total(signs).mul_(r)
+    neighbours = total(signs.abs())
+    if energy == "mrfem":
+        return _log_odds(total(others).div_(neighbours.clamp_(min=1)))
+    twice_same = total(signs).mul_(label).add_(neighbours)
+    signed = total(others).mul_(label)
+    own = total(others.abs()).add_(signed).div_(twice_same.clamp(min=1))
     outlier = (1 - twice_same).clamp_(min=0)
     own.addcmul_(outlier, signed.div_(neighbours.clamp(min=1)))
     if energy == "mrfsm":
         return _log_odds(own).mul_(label)
     cell = own.clamp(0, 1).mul_(_STEPS).add_(twice_same.add_(neighbours, alpha=18), alpha=(_STEPS + 1) / 2)
-    term = _additional_term(segments, lean.device).index_select(0, cell.add_(0.5).int().flatten())
-    return _log_odds(own).add_(term.reshape(lean.shape)).mul_(label)
+    term = _additional_term(segments, label.device).index_select(0, cell.add_(0.5).int())
+    return _log_odds(own).add_(term).mul_(label)
 
 
 def potts_weight(lean: Tensor, weights: Tensor) -> float:

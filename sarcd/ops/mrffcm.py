@@ -6,15 +6,21 @@ halo of one pixel for each.
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
-from sarcd.ops.clustering import fcm_membership, histogram_fcm
+from sarcd.ops.clustering import histogram_fcm
 from sarcd.ops.histogram import Histogram, histogram
 from sarcd.ops.mrf_prior import ENERGIES, around, potts_weight, prior_log_odds
 from sarcd.ops.thresholds import kittler_illingworth, otsu
+from sarcd.ops.windows import window_sum
+
+_AROUND = [(row, column) for row in range(3) for column in range(3) if (row, column) != (1, 1)]
 
 
 @dataclass(frozen=True)
@@ -80,23 +86,45 @@ class MrfModel:
     centres: tuple[float, float]
     history: list[Classes] = field(default_factory=list)
 
-    def begin(self, image: Tensor, valid: Tensor | None) -> tuple[Tensor, Tensor]:
-        """The lean of plain FCM, and each pixel's number of neighbours."""
-        lean = fcm_membership(image, image.new_tensor(self.centres))[1].mul_(2).sub_(1)
-        present = image.new_ones(image.shape[-2:]) if valid is None else valid.to(image.dtype)
-        return lean * present, around(present)
-
-    def update(self, lean: Tensor, neighbours: Tensor, image: Tensor, valid: Tensor | None, classes: Classes) -> Tensor:
-        """Eq. 9."""
-        odds = prior_log_odds(lean, neighbours, self.settings.energy, self.settings.segments, classes.r)
-        lean = classes.add_log_odds(odds, image).clamp_(-30, 30).sigmoid_().mul_(2).sub_(1)
+    def begin(self, image: Tensor, valid: Tensor | None) -> Tensor:
+        """The lean of plain FCM."""
+        low, high = ((image - centre).square_() for centre in self.centres)
+        lean = (low - high).div_(low.add_(high))
         return lean if valid is None else lean.mul_(valid)
+
+    def _posterior(self, image: Tensor, classes: Classes, *prior: Any) -> Tensor:
+        label, others, total = prior
+        odds = prior_log_odds(label, others, total, self.settings.energy, self.settings.segments, classes.r)
+        return classes.add_log_odds(odds, image).clamp_(-30, 30).sigmoid_().mul_(2).sub_(1)
+
+    def update(self, lean: Tensor, image: Tensor, valid: Tensor | None, classes: Classes) -> Tensor:
+        """Eq. 9.
+
+        MRFFCM's β is infinite where all neighbours share a pixel's class, so only class borders need computing.
+        """
+        if self.settings.energy != "mrffcm":
+            lean = self._posterior(image, classes, lean.sign(), lean, around)
+            return lean if valid is None else lean.mul_(valid)
+        label = lean.sign()
+        votes = label.to(torch.int8, memory_format=torch.contiguous_format)
+        present = votes.abs() if valid is None else valid.view(torch.int8).expand_as(votes)
+        at = (
+            (window_sum(votes, 3).mul_(votes) != window_sum(present, 3)).logical_and_(present).flatten().nonzero()[:, 0]
+        )
+        height, width = lean.shape[-2:]
+        corner = at + 2 * (at // width) + 2 * (width + 2) * (at // (height * width))  # Of each window, once padded.
+        padded = F.pad(lean, (1, 1, 1, 1)).flatten()
+        others = torch.stack([padded[row * (width + 2) + column :].index_select(0, corner) for row, column in _AROUND])
+        flat = label.flatten()
+        prior = flat.index_select(0, at), others, partial(torch.sum, dim=0)
+        return flat.index_copy_(0, at, self._posterior(image.take(at), classes, *prior)).reshape(lean.shape)
 
     def membership(self, image: Tensor, valid: Tensor | None = None) -> Tensor:
         """Membership of the changed class for ``(..., H, W)``."""
-        lean, neighbours = self.begin(image, valid)
+        image = image.contiguous()
+        lean = self.begin(image, valid)
         for classes in self.history:
-            lean = self.update(lean, neighbours, image, valid, classes)
+            lean = self.update(lean, image, valid, classes)
         return lean.add_(1).div_(2)
 
 
@@ -107,7 +135,7 @@ def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfS
     low, high = histogram_fcm(levels).tolist()
     model = MrfModel(settings, (low, high))
     valid = None if weights.all() else weights > 0
-    lean, neighbours = model.begin(image, valid)
+    lean = model.begin(image, valid)
     total, previous = float(weights.sum()), math.inf
     for _ in range(settings.iterations):
         changed = (1 + lean).div_(2)
@@ -118,7 +146,7 @@ def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfS
         if settings.energy == "mrfn":
             classes = Classes(classes.means, classes.variances, potts_weight(lean, weights))
         model.history.append(classes)
-        lean, previous = model.update(lean, neighbours, image, valid, classes), objective
+        lean, previous = model.update(lean, image, valid, classes), objective
         classes = _classes(image, weights, (1 + lean).div_(2), settings.pooled_variance)
     return model
 

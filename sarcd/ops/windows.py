@@ -12,6 +12,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from sarcd.errors import check_window
+from sarcd.ops.bands import in_bands
 
 
 def _moved(image: Tensor, shift: int, dim: int) -> Tensor:
@@ -58,11 +59,15 @@ def window_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor
     >>> window_mean(torch.tensor([[0.0, 3.0, 6.0]]), 3)
     tensor([[1.5000, 3.0000, 4.5000]])
     """
-    image = image if image.is_floating_point() else image.float()
-    if valid is not None:
-        return window_sum(torch.where(valid, image, 0), size).div_(window_count(image, size, valid).clamp_(min=1))
-    rows, columns = (_sum_along(image.new_ones(length), size // 2, 0) for length in image.shape[-2:])
-    return window_sum(image, size).div_(rows[:, None]).div_(columns)
+    check_window("window", size)
+
+    def mean(part: Tensor, present: Tensor | None) -> Tensor:
+        if present is not None:
+            return window_sum(torch.where(present, part, 0), size).div_(window_count(part, size, present).clamp_(min=1))
+        rows, columns = (_sum_along(part.new_ones(length), size // 2, 0) for length in part.shape[-2:])
+        return window_sum(part, size).div_(rows[:, None]).div_(columns)
+
+    return in_bands(mean, image if image.is_floating_point() else image.float(), valid, size // 2)
 
 
 def window_variance(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:

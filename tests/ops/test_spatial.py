@@ -48,11 +48,9 @@ def test_an_iteration_follows_the_paper_on_edges_corners_and_beside_nodata(devic
     prior = prior_by_loop(changed, valid, energy)
     low, high = (1 - prior) * stats.norm.pdf(image, 0.4, 0.5), prior * stats.norm.pdf(image, 1.5, 0.7)
     model = MrfModel(MrfSettings(energy=energy, segments=None), (0.0, 1.0))
-    _, counts = model.begin(on(device, image), on(device, valid))
     classes = Classes((0.4, 1.5), (0.25, 0.49))
-    lean = model.update(on(device, (2 * changed - 1) * valid), counts, on(device, image), on(device, valid), classes)
+    lean = model.update(on(device, (2 * changed - 1) * valid), on(device, image), on(device, valid), classes)
     assert np.allclose((1 + host(lean)[valid]) / 2, (high / (low + high))[valid], atol=4e-3)
-    assert host(counts)[0, 0] == 3 and host(counts)[0, 3] == 5
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 5, 6, 7])

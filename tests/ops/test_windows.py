@@ -6,6 +6,7 @@ from support import host, noise, on
 
 from sarcd.errors import SarcdError
 from sarcd.ops import windows
+from sarcd.ops.morphology import dilation, disk
 
 SHAPES = [(13, 17), (1, 9), (2, 2)]
 
@@ -68,3 +69,12 @@ def test_leading_dimensions_are_separate_images(device):
 def test_an_even_window_is_refused(device):
     with pytest.raises(SarcdError, match="odd"):
         windows.window_mean(on(device, noise((5, 5))), 4)
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_bands_of_rows_change_nothing(device, monkeypatch, masked):
+    image, valid = on(device, noise((131, 20))), on(device, noise((131, 20), 1) > 50) if masked else None
+    ops = [lambda: windows.window_mean(image, 7, valid), lambda: dilation(image, disk(3), valid)]
+    whole = [host(op()) for op in ops]
+    monkeypatch.setattr("sarcd.ops.bands._BAND_PIXELS", 500)
+    assert np.array_equal([host(op()) for op in ops], whole)
