@@ -18,7 +18,7 @@ rows:
   - label: "FFDNet-K, literal: the estimated level, eq. 6"
     method: ffdnet_kmeans
     preset: none
-    set: [strength=1, operator.offset=1]
+    set: [strength=1, input_sigma=0, operator.offset=1]
     paper: {bern: 86.86, sulzberger: 94.47}
   - label: "FFDNet-K, automatic level"
     method: ffdnet_kmeans

@@ -3,14 +3,14 @@ name: ffdnet_fcm
 _target_: sarcd.methods.ffdnet.FfdnetMethod
 weights: null # a checkpoint, exported weights or KAIR's file; null uses the shipped ones
 looks: null # null estimates each date's
-strength: 1.5 # multiplies the estimated level
+strength: 1.5 # ours: multiplies the estimated level
 match_gain: false
 input_median: 1
 input_mean: 1
-input_sigma: 0.0
+input_sigma: 0.7 # ours
 operator:
   _target_: sarcd.methods.operators.LogRatio
-  offset: 1.0
+  offset: 10.0 # ours; eq. 6 has 1
 median: 1
 classifier:
   _target_: sarcd.methods.classifiers.FuzzyCMeans

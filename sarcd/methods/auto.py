@@ -1,6 +1,7 @@
 """``auto``: a network trained on simulated pairs weighs the log-ratio, and only regions with a strong core are kept."""
 
 import math
+import os
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -69,7 +70,7 @@ class Auto(Method):
         check_number("measured", measured, 0, 1)
         check_number("sigma", sigma, 0, 20)
         check_choice("precision", precision, ("auto", "float32"))
-        self.weights = None if weights is None else str(weights)
+        self.weights = None if weights is None else os.path.abspath(str(weights))  # For workers.
         self.match_gain, self.measured, self.sigma, self.precision = match_gain, measured, sigma, precision
         inference_network(self.weights, ChangeNet.kind, torch.device("cpu"))  # A bad file fails here, at once.
 

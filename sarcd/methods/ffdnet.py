@@ -1,5 +1,6 @@
 """Wu et al. 2023: despeckle each date with FFDNet, then a difference operator and clustering."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,7 @@ class Despeckle:
     weights: str | None = None
 
     def __post_init__(self) -> None:
-        self.weights = None if self.weights is None else str(self.weights)
+        self.weights = None if self.weights is None else os.path.abspath(str(self.weights))  # For workers.
         self.halo: int = inference_network(self.weights, Despeckler.kind, torch.device("cpu")).halo + _FILL_HALO
 
     def __call__(self, image: Tensor, valid: Tensor | None, looks: float) -> Tensor:

@@ -113,7 +113,7 @@ def _band(dataset: Any, index: int, path: Path, handle: _Handle) -> GdalBand:
         dtype=dtype,
         number=index,
         name=dataset.descriptions[at] or "",
-        unit=dataset.units[at] or "",
+        unit=dataset.units[at] or dataset.tags(ns="ENVI").get("description", "").partition("Unit:")[2].strip(" }"),
         tags={**dataset.tags(), **dataset.tags(index)},
         nodata=dataset.nodatavals[at],
         gain=dataset.scales[at],

@@ -70,7 +70,7 @@ def _from_name(band: Band) -> Reading | None:
     if scale := _worded(name):
         return Reading(scale, "the file's name")
     if band.dtype.kind == "f" and (_BACKSCATTER.search(name) or _BACKSCATTER.search(band.name)):
-        return Reading("power", "the product's name")
+        return Reading("power", "the product's name", is_guess=not name.startswith("OPERA"))
     return None
 
 

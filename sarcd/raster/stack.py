@@ -13,7 +13,7 @@ from sarcd.raster.align import Warped, on_grid, overlap
 from sarcd.raster.band import Band, Layer, Pixels, both_valid
 from sarcd.raster.grid import Grid
 from sarcd.raster.nodata import Masked, masked
-from sarcd.raster.scale import SCALES, Evidence, read_scales, to_amplitude
+from sarcd.raster.scale import SCALES, Evidence, Reading, read_scales, to_amplitude
 from sarcd.raster.selection import backscatter_bands, cross_polarised_file, paired, polarisation
 from sarcd.windows import Window, sample_size, sample_windows
 
@@ -110,8 +110,10 @@ def _describe(band: Band) -> str:
     return f"{band.label}{f' band {name}' if name else ''}"
 
 
-def _amplitudes(bands: Sequence[Band], scales: list[str], nodata: float | None, notes: list[str]) -> list[Amplitude]:
-    """The dates of one polarisation, with one factor for both."""
+def _amplitudes(
+    bands: Sequence[Band], scales: list[str], nodata: float | None, notes: list[str], earlier: list[Amplitude]
+) -> list[Amplitude]:
+    """The dates of one polarisation, with one factor for both. A guess follows the ``earlier`` polarisation's."""
     sources = [masked(band, nodata) for band in bands]
     evidence = []
     for source in sources:
@@ -123,6 +125,9 @@ def _amplitudes(bands: Sequence[Band], scales: list[str], nodata: float | None, 
             raise SarcdError(f"{source.band.label}: holds nothing but nodata; check the file, --band and --nodata")
         evidence.append(Evidence(patches))
     readings = read_scales(list(bands), evidence, scales)
+    for date, other in enumerate(earlier[: len(bands)]):
+        if readings[date].is_guess and "db" not in (readings[date].scale, other.scale):
+            readings[date] = Reading(other.scale, "like the first polarisation", is_guess=True)
     for band, seen, reading in zip(bands, evidence, readings, strict=True):
         if reading.scale != "db" and seen.is_negative_db:
             raise SarcdError(f"{band.label}: is too negative to be {reading.scale}; use --scale db, or set --nodata")
@@ -133,7 +138,8 @@ def _amplitudes(bands: Sequence[Band], scales: list[str], nodata: float | None, 
     if np.ptp(levels) > np.log(5):
         notes.append("warning: the dates differ by over 14 dB overall; check that both are calibrated alike")
     factor = 1.0
-    if not all(band.dtype == np.uint8 and band.gain == 1 for band in bands) or readings[0].scale != "amplitude":
+    eight_bit = all(band.dtype == np.uint8 and band.gain == 1 for band in bands)
+    if not eight_bit or any(reading.scale != "amplitude" for reading in readings):
         pooled = np.concatenate(
             [to_amplitude(seen.values, r.scale) for seen, r in zip(evidence, readings, strict=True)]
         )
@@ -161,12 +167,13 @@ def open_stack(channels: list[tuple[Band, ...]], grid: Grid, scale: str, nodata:
     for name in scales:
         check_choice("scale", name, ("auto", *SCALES))
     notes: list[str] = []
-    amplitudes = [layer for bands in channels for layer in _amplitudes(bands, (scales * dates)[:dates], nodata, notes)]
+    amplitudes: list[Amplitude] = []
+    for bands in channels:
+        amplitudes += _amplitudes(bands, (scales * dates)[:dates], nodata, notes, amplitudes)
     layers = [on_grid(layer, grid) for layer in amplitudes]
     stack = Stack(layers, grid, amplitudes, notes)
-    for label, layer in zip(stack.labels, layers, strict=True):
-        if isinstance(layer, Warped):
-            notes.append(f"{label}: resampled in power onto the first image's grid")
+    warped = (label for label, layer in zip(stack.labels, layers, strict=True) if isinstance(layer, Warped))
+    notes += [f"{label}: resampled in power onto the first image's grid" for label in dict.fromkeys(warped)]
     if any(layer.grid.shape != grid.shape for layer in amplitudes):
         notes.append(f"the map covers the overlap of the images, {grid.size_text}")
     if len({layer.grid.transform is None and not layer.grid.gcps for layer in amplitudes}) > 1:

@@ -12,7 +12,7 @@ from sarcd.raster.gdal import gdal_settings
 from sarcd.raster.ground import Ground
 from sarcd.raster.stack import Stack
 from sarcd.scene.regions import Regions
-from sarcd.windows import Window
+from sarcd.windows import Window, strips
 
 _POWER_FLOOR = 1e-4
 """On the working scale; keeps the change in dB finite where a date is all zeros."""
@@ -34,8 +34,11 @@ def _measure(regions: Regions, stack: Stack, ground: Ground) -> tuple[np.ndarray
     return sums, [Window(*box) for box in np.concatenate([starts, ends]).T.tolist()]
 
 
-def _outline(inside: np.ndarray, box: Window, ground: Ground) -> list[list[list[float]]]:
-    """The rings of the one region in ``inside`` that fills its box: the outer anticlockwise, holes clockwise."""
+def _outline(marked: Callable[[Window], np.ndarray], box: Window, ground: Ground) -> list[list[list[float]]]:
+    """The rings of the one region that spans the box: the outer anticlockwise, holes clockwise."""
+    inside = np.empty(box.shape, bool)
+    for strip in strips(box.shape):
+        inside[strip.slices] = marked(strip.moved(box.top, box.left))
     for geometry, _ in shapes(inside.view(np.uint8), mask=inside):
         rings = [np.array(ring) for ring in geometry["coordinates"]]
         if tuple(np.ptp(rings[0], axis=0)[::-1]) == box.shape:
@@ -58,7 +61,7 @@ def _features(stack: Stack, marked: Callable[[Window], np.ndarray], direction: s
     for number in range(1, len(boxes)):
         properties = {"direction": direction, "pixels": int(regions.sizes[number])}
         properties |= {"area_ha": round(areas[number] / 1e4, 6), "mean_change_db": round(change[number], 2)}
-        geometry = {"type": "Polygon", "coordinates": _outline(marked(boxes[number]), boxes[number], ground)}
+        geometry = {"type": "Polygon", "coordinates": _outline(marked, boxes[number], ground)}
         yield {"type": "Feature", "properties": properties, "geometry": geometry}
 
 

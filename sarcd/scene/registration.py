@@ -17,7 +17,7 @@ def measure_shift(stack: Stack, thorough: bool) -> tuple[float, float] | None:
     """How far (down, right) the after image lies from the before image; None if no shift stands out."""
     patches = stack.sample if thorough else stack.sample[: max(len(stack.sample) // 4, 1)]
     tiles = (make_tile(pixels, window, window, torch.device("cpu")) for window, pixels in patches)
-    return estimate_shift([(tile.before, tile.after, tile.valid) for tile in tiles], reach=64)
+    return estimate_shift([(tile.before, tile.after, tile.valid) for tile in tiles])
 
 
 def registered(stack: Stack, correct: bool) -> tuple[Stack, tuple[float, float] | None]:

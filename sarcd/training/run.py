@@ -1,6 +1,7 @@
 """One training run, from its config to exported weights."""
 
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import torch
@@ -18,13 +19,16 @@ from sarcd.training.labelled import LabelledPairs
 
 
 def _checkpoint_to_resume(cfg: DictConfig, folder: Path) -> Path | None:
-    """The checkpoint that was named, else the one that an earlier run left in this folder."""
-    path = folder / "checkpoints" / "last.ckpt" if cfg.ckpt is None else Path(cfg.ckpt)
-    if cfg.ckpt is None and not path.exists():
-        return None
-    if "optimizer_states" not in read_file(path):
-        raise SarcdError(f"{path}: holds weights but no training state; fine-tune from it with init= instead")
-    return path
+    """The checkpoint that was named, else the newest whole one that an earlier run left in this folder."""
+    if cfg.ckpt is not None:
+        if "optimizer_states" not in read_file(cfg.ckpt):
+            raise SarcdError(f"{cfg.ckpt}: holds weights but no training state; fine-tune from it with init= instead")
+        return Path(cfg.ckpt)
+    for path in sorted(folder.glob("checkpoints/*.ckpt"), key=lambda path: -path.stat().st_mtime_ns):
+        with suppress(SarcdError):  # A kill can cut the newest short.
+            read_file(path)
+            return path
+    return None
 
 
 def _network(cfg: DictConfig, resume: Path | None) -> Network:
@@ -67,12 +71,15 @@ def train(cfg: DictConfig, folder: Path) -> float:
         raise SarcdError(f"trainer: {first_line(error)}; check the trainer's keys and values") from error
     if trainer.is_global_zero:
         save_run_config(cfg, folder)
+        print(f"training in {folder}" + (f", resuming from {resume}" if resume else ""), flush=True)
     start = time.perf_counter()
     trainer.fit(module, data, ckpt_path=resume, weights_only=True)
+    trainer.save_checkpoint(folder / "checkpoints" / "last.ckpt", weights_only=False)
     figures = trainer.validate(module, data, verbose=False)[0]
     if trainer.is_global_zero:
-        trainer_time = time.perf_counter() - start
         save_weights(network, folder / "weights.pt", trainer.global_step)
         shown = ", ".join(f"{name} {value:.4g}" for name, value in figures.items())
-        print(f"{trainer.global_step} steps, {trainer_time:.0f} s: {shown}\nwrote {folder / 'weights.pt'}")
+        print(
+            f"{trainer.global_step} steps, {time.perf_counter() - start:.0f} s: {shown}\nwrote {folder / 'weights.pt'}"
+        )
     return figures[module.monitor]

@@ -3,9 +3,11 @@
 import subprocess
 import sys
 
+import numpy as np
 import peers
 import pytest
 import workloads
+from scipy import ndimage
 from skimage.morphology import reconstruction
 from support import ROOT, eight_bit
 
@@ -29,3 +31,18 @@ def test_the_spiral_is_one_long_corridor():
 def test_the_benchmark_runs():
     command = [sys.executable, ROOT / "scripts/benchmark.py", "--only", "dilation", "--size", "64"]
     assert "OpenCV" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def test_the_literal_equation_9_closes_the_unfiltered_image():
+    image = eight_bit(workloads.flood((40, 44))[0])
+    elements = [["square", 3], ["square", 3], ["square", 5], ["square", 3]]
+    log = np.log1p(image.astype("float32"))
+    log = (log - log.min()) / np.ptp(log)
+    staged = ndimage.grey_opening(ndimage.grey_closing(log, 3), 3)
+    for literal, other in ((True, log), (False, staged)):
+        closed = np.minimum(ndimage.grey_closing(staged, 5), ndimage.grey_closing(other, 3))
+        expected = np.maximum(ndimage.grey_opening(closed, 5), ndimage.grey_opening(closed, 3))
+        result = sarcd.detect(
+            image, image, "morph_kmeans", overrides={"elements": elements, "literal": literal}, keep_steps=True
+        )
+        assert np.allclose(result.steps["filtered_before"], expected, atol=1e-6)

@@ -15,6 +15,7 @@ SAMPLES = {
     "s1_grd_gcps/*.tiff": ("amplitude", 0.02),
     "s1_single_look/lely_1.npy": ("amplitude", 0),
     "slc/*.vrt": ("amplitude", 0.063),
+    "snap/slc.data/C22.img": ("power", 0.733),
     "snap/slc.dim": ("power", 0.733),
     "snap/slc.tif": ("power", 0.733),
 }

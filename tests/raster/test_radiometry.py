@@ -38,7 +38,8 @@ EXPECTED = detect(BEFORE, AFTER).changed
 def test_metadata_and_names_tell_the_scale(tmp_path, name, options, scale, reason):
     path = write(tmp_path / name, BEFORE / 5, **options)
     result = detect(path, path)
-    assert result.reading["scale"] == [scale] * 2 and reason in result.notes[0] and "--scale" not in result.notes[0]
+    assert result.reading["scale"] == [scale] * 2 and reason in result.notes[0]
+    assert ("--scale" in result.notes[0]) == ("Gamma0_VV" in options.get("names", []))
 
 
 def test_each_date_has_its_own_scale_and_a_guess_names_the_flag():

@@ -148,3 +148,12 @@ def test_a_kill_while_writing_leaves_the_earlier_output(tmp_path, pair):
     code = "import os, sys; os.fsync = lambda _: os.kill(os.getpid(), 9); from sarcd.cli.main import main; main()"
     run = subprocess.run([sys.executable, "-c", code, "detect", *pair, "--out", out], capture_output=True)
     assert run.returncode == -9 and out.read_text() == "earlier"
+
+
+def test_a_full_disk_is_noticed_when_streaming_too(tmp_path, pair):
+    (out := tmp_path / "clean.tif").write_text("earlier")
+    code = "import sarcd.raster.write as w; w._IN_MEMORY_BYTES = 0; from sarcd.cli.main import main; main()"
+    command = [sys.executable, "-c", code, "despeckle", pair[0], "--out", out]
+    run = subprocess.run(command, capture_output=True, text=True, preexec_fn=full_disk)
+    assert run.returncode == 1 and "clean.tif: cannot be written" in run.stderr and "Traceback" not in run.stderr
+    assert out.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 3

@@ -63,7 +63,8 @@ def test_a_killed_run_resumes_to_the_very_same_weights(cli, tmp_path):
     process.send_signal(signal.SIGKILL)
     assert process.wait() == -9 and not (tmp_path / "killed/weights.pt").exists()
     first_checkpoint = (tmp_path / "killed/checkpoints/step0000030.ckpt").stat().st_mtime_ns
-    cli(*arguments, "out=killed")
+    (tmp_path / "killed/checkpoints/last.ckpt").write_bytes(b"cut short")
+    assert "resuming from" in cli(*arguments, "out=killed")
     cli(*arguments, "out=whole")
     assert same_weights("killed/weights.pt", "whole/weights.pt")
     assert (tmp_path / "killed/checkpoints/step0000030.ckpt").stat().st_mtime_ns == first_checkpoint

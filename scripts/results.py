@@ -1,0 +1,132 @@
+"""Measure everything in docs/results.md again, and put each table between its markers there.
+
+Tables whose data is not in SARCD_DATA stay as they are.
+"""
+
+import argparse
+import io
+import re
+import tempfile
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from PIL import Image
+
+import sarcd
+from sarcd.cli.main import main as sarcd_main
+from sarcd.data.benchmark import SCENES, benchmark_pair, data_folder
+from sarcd.data.dice import Dice
+from sarcd.data.pairs import simulate_pair
+from sarcd.data.terrain import terrain
+from sarcd.evaluation.tables import kappa_table, markdown, read_records
+from sarcd.files import write_text
+from sarcd.ops.speckle import add_speckle
+
+DOCUMENT = Path(__file__).parent.parent / "docs" / "results.md"
+BLOCK = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def experiment(name: str) -> str:
+    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
+        sarcd_main(["eval", f"experiment={name}", f"out='{folder}'"])
+        return kappa_table(read_records(Path(folder) / "metrics.json"), "", mean=name in ("defaults", "auto_ablation"))
+
+
+def _mean_kappa(pairs: list[tuple[Any, Any, Any]], method: str) -> str:
+    kappas = [sarcd.score(sarcd.detect(a, b, method, scale="amplitude"), truth).kappa for a, b, truth in pairs]
+    return f"{100 * np.mean(kappas):.1f}"
+
+
+def _jpeg(picture: Image.Image) -> Image.Image:
+    picture.save(buffer := io.BytesIO(), "JPEG", quality=60)
+    return Image.open(buffer)
+
+
+def robustness() -> str:
+    files = [(pair.before, pair.after, pair.truth) for pair in map(benchmark_pair, SCENES)]
+    scenes = [[Image.open(path).convert("L") for path in paths] for paths in files]
+    sets: dict[str, list[Any]] = {
+        "the eight scenes as JPEG, quality 60": [(_jpeg(a), _jpeg(b), truth) for a, b, truth in scenes],
+        "the eight scenes enlarged twice": [[x.resize((2 * x.width, 2 * x.height)) for x in scene] for scene in scenes],
+    }
+    sets = {name: [tuple(map(np.asarray, scene)) for scene in pairs] for name, pairs in sets.items()}
+    simulated = [simulate_pair(256, Dice("held out", index)) for index in range(60)]
+    for low, high in ((0.001, 0.01), (0.01, 0.2), (0.2, 1)):
+        chosen = [(p.before, p.after, p.changed) for p in simulated if low < p.changed.float().mean() <= high]
+        sets[f"{len(chosen)} simulated pairs with {low:.1%} to {high:.0%} changed"] = chosen
+    methods = ("auto", "srmr_msmrfcm", "morph_kmeans")
+    return markdown(
+        [["mean kappa", *methods], *([name, *(_mean_kappa(sets[name], m) for m in methods)] for name in sets)]
+    )
+
+
+def quiet() -> str | None:
+    dates = sorted((data_folder() / "products" / "opera_dual_pol").glob("*_VV.tif"))
+    if not dates:
+        return None
+    sets: dict[str, tuple[list[Any], dict[str, Any]]] = {}
+    for looks in (1, 4, 20):
+        pairs = []
+        for dice in (Dice("quiet", looks, index) for index in range(10)):
+            ground, correlation = terrain(256, dice).amplitude, dice.choice((0.0, 0.5))
+            pairs.append([add_speckle(ground * g, looks, dice.generator, correlation) for g in (1, 10 ** (1 / 20))])
+        sets[f"10 simulated pairs, looks {looks}, 1 dB gain"] = pairs, {"scale": "amplitude"}
+    for name, band in (("VV and VH", None), ("VV alone", "VV")):
+        sets[f"OPERA RTC, 5 pairs six days apart, {name}"] = list(pairwise(dates)), {"band": band}
+    rows: list[list[object]] = [["marked (%)", "auto, mean", "auto, worst", "logratio_kmeans, mean"]]
+    for name, (pairs, options) in sets.items():
+        ours, plain = (
+            [sarcd.detect(*p, m, **options).changed.mean() for p in pairs] for m in ("auto", "logratio_kmeans")
+        )
+        rows.append([name, *(f"{100 * share:.3f}" for share in (np.mean(ours), max(ours), np.mean(plain)))])
+    return markdown(rows)
+
+
+def psnr() -> str | None:
+    paths, gaussian = sorted((data_folder() / "set12").glob("0[1-7].png")), data_folder() / "weights/ffdnet_gray.pth"
+    if not paths or not gaussian.exists():
+        return None
+    filters: dict[str, Callable[[torch.Tensor, int], np.ndarray]] = {
+        "speckled": lambda image, looks: image.numpy(),
+        "KAIR's Gaussian weights, log domain": lambda image, looks: sarcd.despeckle(
+            image, looks, "amplitude", weights=gaussian
+        ),
+        "shipped weights": lambda image, looks: sarcd.despeckle(image, looks, "amplitude"),
+        "shipped weights, estimated looks": lambda image, looks: sarcd.despeckle(image, None, "amplitude"),
+    }
+
+    def figure(name: str, looks: int) -> str:
+        errors = []
+        for seed, path in enumerate(paths, 1):
+            clean = np.asarray(Image.open(path).convert("L"), np.float32)
+            noisy = add_speckle(torch.from_numpy(clean), looks, torch.Generator().manual_seed(seed))
+            errors.append(np.mean((np.nan_to_num(filters[name](noisy, looks)).clip(0, 255) - clean) ** 2))
+        return f"{np.mean(10 * np.log10(255**2 / np.array(errors))):.2f}"
+
+    return markdown(
+        [["PSNR (dB)", "1 look", "4 looks"], *([name, figure(name, 1), figure(name, 4)] for name in filters)]
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help="the markers' names (default: all)")
+    wanted, special = parser.parse_args().tables, {"robustness": robustness, "quiet": quiet, "psnr": psnr}
+
+    def refreshed(block: re.Match[str]) -> str:
+        if wanted and block[2] not in wanted:
+            return block[0]
+        table = special[block[2]]() if block[2] in special else experiment(block[2])
+        print(f"{block[2]}\n{table or 'kept: its data is missing'}\n", flush=True)
+        return block[0] if table is None else f"{block[1]}\n{table}\n\n{block[3]}"
+
+    write_text(DOCUMENT, BLOCK.sub(refreshed, DOCUMENT.read_text(encoding="utf-8")))
+
+
+if __name__ == "__main__":
+    main()
