@@ -6,9 +6,9 @@ defaults:
 dataset:
   scenes: [ottawa]
 rows:
-  - label: "threshold 0.25"
+  - label: "threshold 0.38"
     method: srmr_msmrfcm
-    set: [classifier=manual, classifier.threshold=0.25]
+    set: [classifier=manual, classifier.threshold=0.38]
     paper: {ottawa: 95.51}
   - label: "Otsu"
     method: srmr_msmrfcm

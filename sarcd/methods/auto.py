@@ -62,7 +62,7 @@ class Auto(Method):
         weights: str | None = None,
         match_gain: bool = True,
         measured: float = 0.5,
-        sigma: float = 1.0,
+        sigma: float = 1.1,
         precision: str = "auto",
         decision: dict[str, Any] | None = None,
     ) -> None:

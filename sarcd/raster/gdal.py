@@ -16,7 +16,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from sarcd.errors import SarcdError
 from sarcd.raster.band import Band, Pixels
-from sarcd.raster.grid import Grid
+from sarcd.raster.grid import Grid, standard_crs
 from sarcd.windows import Window
 
 CACHE_BYTES = 384 * 2**20
@@ -76,7 +76,7 @@ class GdalBand(Band):
 
 def _grid(dataset: Any) -> Grid:
     if not dataset.transform.is_identity and not dataset.transform.is_degenerate:
-        return Grid(dataset.shape, dataset.transform, dataset.crs or None)
+        return Grid(dataset.shape, dataset.transform, standard_crs(dataset.crs))
     points, crs = dataset.gcps
     gcps = tuple((point.row, point.col, point.x, point.y, point.z or 0.0) for point in points)
     return Grid(dataset.shape, None, crs or None, gcps)

@@ -51,6 +51,11 @@ def applied(transform: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray
     return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
 
 
+def standard_crs(crs: CRS | None) -> CRS | None:
+    """SNAP writes WGS84 under a name that other programs do not know."""
+    return CRS.from_epsg(4326) if crs and crs.to_wkt().startswith('GEOGCS["WGS84(DD)"') else crs or None
+
+
 def same_crs(first: CRS | None, second: CRS | None) -> bool:
     """Equal, or spelled differently for one system."""
     if first is None or second is None:

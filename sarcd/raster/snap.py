@@ -11,7 +11,7 @@ from rasterio.crs import CRS
 from sarcd.errors import SarcdError
 from sarcd.raster.band import Band
 from sarcd.raster.gdal import gdal_bands
-from sarcd.raster.grid import ControlPoint, Grid
+from sarcd.raster.grid import ControlPoint, Grid, standard_crs
 from sarcd.windows import Shape, Window
 
 _DIMAP_TAG = 65000
@@ -88,7 +88,7 @@ def _grid(root: Xml, shape: Shape, path: Path) -> Grid:
     matrix, wkt = root.findtext("Geoposition/IMAGE_TO_MODEL_TRANSFORM"), root.findtext(".//WKT")
     if matrix and wkt:
         a, d, b, e, c, f = map(float, matrix.split(","))
-        return Grid(shape, Affine(a, b, c, d, e, f), CRS.from_wkt(wkt.strip()))
+        return Grid(shape, Affine(a, b, c, d, e, f), standard_crs(CRS.from_wkt(wkt.strip())))
     gcps = _tie_points(root, path)
     return Grid(shape, None, CRS.from_epsg(4326) if gcps else None, gcps)
 
