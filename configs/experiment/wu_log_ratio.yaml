@@ -29,6 +29,9 @@ rows:
   - label: "FFDNet-K, with presets"
     method: ffdnet_kmeans
     paper: {bern: 86.86, sulzberger: 94.47}
+  - label: "FFDNet-K, with presets, float32"
+    method: ffdnet_kmeans
+    set: [precision=float32]
   - label: "FFDNet-F, with presets"
     method: ffdnet_fcm
     paper: {bern: 86.2, sulzberger: 93.84}

@@ -4,6 +4,7 @@ _target_: sarcd.methods.ffdnet.FfdnetMethod
 weights: null # a checkpoint, exported weights or KAIR's file; null uses the shipped ones
 looks: null # null estimates each date's
 strength: 1.5 # ours: multiplies the estimated level
+precision: auto # bfloat16 where the processor has it; or float32
 match_gain: false
 input_median: 1
 input_mean: 1

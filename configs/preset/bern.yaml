@@ -14,3 +14,6 @@ methods:
     changed_radius: 1
     input_sigma: 0.0
     power: 0.85 # ours
+  ffdnet_kmeans: &ffdnet
+    looks: 2.5 # ours; the paper gives no level
+  ffdnet_fcm: *ffdnet

@@ -2,7 +2,6 @@
 
 import math
 import os
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +13,7 @@ from sarcd.methods.base import Method, Scene, Scores, Tile
 from sarcd.methods.hysteresis import Hysteresis
 from sarcd.methods.surveys import scene_gain
 from sarcd.nets.changenet import ChangeNet
+from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
 from sarcd.ops.windows import gaussian_mean, gaussian_radius, window_mean
 
@@ -30,12 +30,6 @@ class Channel:
     first: int
     second: int
     factors: tuple[float, float]
-
-
-def _has_bfloat16(device: torch.device) -> bool:
-    if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
 
 
 def _brighter_first(sample: list[Tile], before: int) -> tuple[int, int]:
@@ -69,7 +63,7 @@ class Auto(Method):
         super().__init__(Hysteresis(sensitivity, **(decision or {})), min_area)
         check_number("measured", measured, 0, 1)
         check_number("sigma", sigma, 0, 20)
-        check_choice("precision", precision, ("auto", "float32"))
+        check_choice("precision", precision, PRECISIONS)
         self.weights = None if weights is None else os.path.abspath(str(weights))  # For workers.
         self.match_gain, self.measured, self.sigma, self.precision = match_gain, measured, sigma, precision
         inference_network(self.weights, ChangeNet.kind, torch.device("cpu"))  # A bad file fails here, at once.
@@ -104,8 +98,7 @@ class Auto(Method):
             tile.images[channel.second] * channel.factors[1],
         )
         network = inference_network(self.weights, ChangeNet.kind, first.device)
-        fast = self.precision == "auto" and _has_bfloat16(first.device)
-        with torch.autocast(first.device.type, torch.bfloat16) if fast else nullcontext():
+        with at_precision(self.precision, first.device):
             logit, log_ratio = (output[0] for output in network(first[None], second[None], tile.valid))
         low, high = (window_mean(image, 3, tile.valid).add_(_OFFSET) for image in (first, second))
         probability = logit.sigmoid_()

@@ -7,15 +7,16 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from sarcd.errors import check_number
+from sarcd.errors import check_choice, check_number
 from sarcd.methods.base import Scene, Scores, Tile
 from sarcd.methods.difference import DifferenceMethod
 from sarcd.methods.surveys import scene_looks
 from sarcd.nets.ffdnet import LOOKS_RANGE, Despeckler
+from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
 from sarcd.ops.windows import fill_invalid
 
-_FILL_HALO, _FAR_FILL = 8, 75.0
+_FILL_HALO, _FAR_FILL = 8, 4.3
 
 
 @dataclass
@@ -23,15 +24,19 @@ class Despeckle:
     """FFDNet on tiles. ``weights`` is a file, or None for the shipped ones."""
 
     weights: str | None = None
+    precision: str = "float32"
 
     def __post_init__(self) -> None:
+        check_choice("precision", self.precision, PRECISIONS)
         self.weights = None if self.weights is None else os.path.abspath(str(self.weights))  # For workers.
         self.halo: int = inference_network(self.weights, Despeckler.kind, torch.device("cpu")).halo + _FILL_HALO
 
     def __call__(self, image: Tensor, valid: Tensor | None, looks: float) -> Tensor:
         network = inference_network(self.weights, Despeckler.kind, image.device)
-        image = image if valid is None else fill_invalid(image, valid, _FAR_FILL)
-        return network(image[None, None], looks)[0, 0].clamp_(min=0)
+        if valid is not None:  # With the geometric mean, which the network takes for ground like that beside it.
+            image = torch.where(valid, image, fill_invalid(image.log1p(), valid, _FAR_FILL).expm1())
+        with at_precision(self.precision, image.device):
+            return network(image[None, None], looks)[0, 0].clamp_(min=0)
 
 
 class FfdnetMethod(DifferenceMethod):
@@ -46,12 +51,17 @@ class FfdnetMethod(DifferenceMethod):
     bytes_per_pixel = 500
 
     def __init__(
-        self, weights: str | None = None, looks: float | None = None, strength: float = 1.0, **common: Any
+        self,
+        weights: str | None = None,
+        looks: float | None = None,
+        strength: float = 1.0,
+        precision: str = "auto",
+        **common: Any,
     ) -> None:
         super().__init__(**common)
         check_number("looks", 1 if looks is None else looks, 0.1)
         check_number("strength", strength, 0.1, 10)
-        self.despeckle, self.looks, self.strength = Despeckle(weights), looks, strength
+        self.despeckle, self.looks, self.strength = Despeckle(weights, precision), looks, strength
 
     @property
     def halo(self) -> int:

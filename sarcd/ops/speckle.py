@@ -1,4 +1,4 @@
-"""Fully developed speckle: simulation and moments."""
+"""Fully developed speckle: simulation, moments, and what it cannot explain."""
 
 import math
 
@@ -6,8 +6,10 @@ import torch
 from torch import Tensor
 
 from sarcd.errors import SarcdError, check_choice, check_number
+from sarcd.ops.windows import window_mean
 
 Correlation = float | tuple[float, float]
+TARGET_WINDOW = 15
 _MOST_SUMMED_LOOKS = 4
 
 
@@ -89,3 +91,14 @@ def looks_of_level(level: float) -> float:
     """The number of looks whose log amplitude has standard deviation ``level``: the inverse of `log_level`."""
     looks = torch.logspace(-1, 4, 4096, dtype=torch.float64, device="cpu")
     return float(looks[(log_level(looks) - level).abs().argmin()])
+
+
+def restore_point_targets(clean: Tensor, noisy: Tensor, least: float, valid: Tensor | None = None) -> Tensor:
+    """Give pixels that no speckle can explain their measured amplitude back.
+
+    A lone strong scatterer has no speckle, but a filter dims it as if it had. The blend starts at five times the
+    surroundings' geometric mean, which single-look speckle reaches once in 10¹¹ pixels, and at the amplitude ``least``.
+    """
+    surroundings = window_mean(clean.log1p(), TARGET_WINDOW, valid).expm1()
+    share = (noisy / (5 * surroundings).clamp(min=least) - 1).mul_(2).clamp_(0, 1)
+    return torch.lerp(clean, torch.maximum(clean, noisy), share)

@@ -14,6 +14,7 @@ from sarcd.methods.base import Tile
 from sarcd.methods.ffdnet import Despeckle, FfdnetMethod
 from sarcd.methods.surveys import scene_looks
 from sarcd.nets.ffdnet import LOOKS_RANGE
+from sarcd.ops.speckle import TARGET_WINDOW, restore_point_targets
 from sarcd.raster import write
 from sarcd.raster.scale import from_amplitude
 from sarcd.raster.stack import Stack, choose_bands, common_grid, open_stack
@@ -26,7 +27,8 @@ _FORMATS = (*write.GEOTIFF, ".npy", *write.PICTURES)
 
 
 def _despeckle_tile(network: Despeckle, looks: float, factor: float, scale: str, tile: Tile) -> np.ndarray:
-    amplitude = network(tile.images[0], tile.valid, looks) / factor
+    noisy = tile.images[0]
+    amplitude = restore_point_targets(network(noisy, tile.valid, looks), noisy, 255, tile.valid) / factor
     amplitude = amplitude if tile.valid is None else torch.where(tile.valid, amplitude, torch.nan)
     return from_amplitude(to_array(tile.trimmed(amplitude)), scale)
 
@@ -94,7 +96,7 @@ def despeckle_scene(
         if not LOOKS_RANGE[0] <= looks <= LOOKS_RANGE[1]:
             scene.note(f"warning: the network knows {LOOKS_RANGE[0]} to {LOOKS_RANGE[1]:g} looks; the nearest is used")
         task, empty = partial(_despeckle_tile, network, looks, layer.factor, layer.scale), set(scene.windows)
-        for window, values in scene.map(task, network.halo, FfdnetMethod.align, "despeckling"):
+        for window, values in scene.map(task, network.halo + TARGET_WINDOW // 2, FfdnetMethod.align, "despeckling"):
             plane.write(window, values)
             empty.remove(window)
     for window in empty:

@@ -1,5 +1,6 @@
 """A stack of rasters as the scene that a method sees."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -73,7 +74,8 @@ class TiledScene:
         results = (executor or self.executor).map(task, items)
         if not self.progress or len(self.windows) == 1:
             return results
-        return iter(tqdm(results, label, len(self.windows), leave=False, unit="tile", delay=1, mininterval=0.5))
+        interval = 0.5 if sys.stderr.isatty() else 15  # A log file keeps every line.
+        return iter(tqdm(results, label, len(self.windows), leave=False, unit="tile", delay=1, mininterval=interval))
 
     def map(
         self, function: Callable[[Tile], T], halo: int = 0, align: int = 1, label: str = "surveying"

@@ -51,4 +51,4 @@ def test_single_look_images_keep_their_targets_and_get_no_grid(extra, name):
     assert abs(10 * np.log10(np.mean(clean**2) / np.mean(noisy**2))) < 0.5
     assert np.diff(np.log(clean)).std() < 0.35 * np.diff(np.log(noisy)).std()
     targets = noisy > 15 * np.median(noisy)
-    assert np.all(clean[targets] > 0.5 * noisy[targets])
+    assert np.all(clean[targets] > 0.9 * noisy[targets])

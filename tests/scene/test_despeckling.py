@@ -23,6 +23,13 @@ def test_flat_ground_keeps_its_mean_backscatter_and_loses_its_speckle(looks, cor
         assert clean[part].std() < 0.3 * noisy[part].std()
 
 
+def test_a_point_target_keeps_its_amplitude():
+    image = flood_pair(looks=1)[0]
+    image[40, 41] = 3000
+    clean = sarcd.despeckle(image, 1, "amplitude")
+    assert clean[40, 41] == pytest.approx(3000, rel=1e-4) and clean[40, 45] < 200
+
+
 def test_the_result_is_in_the_inputs_own_scale():
     amplitude = sarcd.despeckle(IMAGE, 3)
     assert np.allclose(sarcd.despeckle((IMAGE / 400) ** 2, 3), (amplitude / 400) ** 2, rtol=1e-3)
@@ -32,10 +39,11 @@ def test_the_result_is_in_the_inputs_own_scale():
 
 def test_tiles_and_nodata():
     image = flood_pair((150, 190), looks=3)[1]
+    unmasked = sarcd.despeckle(image)
     image[60:, 100:] = np.nan
     whole, tiled = (sarcd.despeckle(image, tile=tile) for tile in (0, 37))
     assert np.array_equal(np.isnan(whole), np.isnan(image)) and np.allclose(whole, tiled, rtol=1e-3, equal_nan=True)
-    assert whole[80:, 98:100].mean() == pytest.approx(image[80:, 98:100].mean(), rel=0.12)
+    assert whole[80:, 98:100].mean() == pytest.approx(unmasked[80:, 98:100].mean(), rel=0.05)
 
 
 def test_the_command_writes_each_format(cli, tmp_path):
