@@ -14,9 +14,9 @@ from sarcd.methods.surveys import scene_looks
 from sarcd.nets.ffdnet import LOOKS_RANGE, Despeckler
 from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
-from sarcd.ops.windows import fill_invalid
+from sarcd.ops.windows import copy_into_invalid
 
-_FILL_HALO, _FAR_FILL = 8, 4.3
+_FILL_STEPS, _FAR_FILL = (3, 1, 5, 9), 75.0
 
 
 @dataclass
@@ -29,12 +29,12 @@ class Despeckle:
     def __post_init__(self) -> None:
         check_choice("precision", self.precision, PRECISIONS)
         self.weights = None if self.weights is None else os.path.abspath(str(self.weights))  # For workers.
-        self.halo: int = inference_network(self.weights, Despeckler.kind, torch.device("cpu")).halo + _FILL_HALO
+        self.halo: int = inference_network(self.weights, Despeckler.kind, torch.device("cpu")).halo + sum(_FILL_STEPS)
 
     def __call__(self, image: Tensor, valid: Tensor | None, looks: float) -> Tensor:
         network = inference_network(self.weights, Despeckler.kind, image.device)
-        if valid is not None:  # With the geometric mean, which the network takes for ground like that beside it.
-            image = torch.where(valid, image, fill_invalid(image.log1p(), valid, _FAR_FILL).expm1())
+        if valid is not None:  # The network would take a smooth fill for clipped ground, and brighten its edge.
+            image = copy_into_invalid(image, valid, _FAR_FILL, _FILL_STEPS)
         with at_precision(self.precision, image.device):
             return network(image[None, None], looks)[0, 0].clamp_(min=0)
 

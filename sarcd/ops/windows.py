@@ -193,3 +193,14 @@ def fill_invalid(image: Tensor, valid: Tensor, fallback: float, sizes: Sequence[
     for size in reversed(sizes):
         filled = torch.where(window_count(image, size, valid) > 0, window_mean(image, size, valid), filled)
     return torch.where(valid, image, filled)
+
+
+def copy_into_invalid(image: Tensor, valid: Tensor, fallback: float, steps: Sequence[int]) -> Tensor:
+    """Replace invalid pixels by valid ones nearby, texture and all, as far as the ``steps`` add up to."""
+    height, width = image.shape[-2:]
+    image = torch.where(valid, image, torch.nan)
+    for step in steps:
+        padded = F.pad(image, (step,) * 4, value=torch.nan)
+        for top, left in ((step, 0), (step, 2 * step), (0, step), (2 * step, step)):
+            image = torch.where(image.isnan(), padded[..., top : top + height, left : left + width], image)
+    return image.nan_to_num_(fallback)

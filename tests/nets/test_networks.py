@@ -112,11 +112,11 @@ def test_a_bad_weight_file_is_named_with_its_fault(tmp_path, spoil, message):
         weights.load_weights(path, "ffdnet")
 
 
-@pytest.mark.parametrize(("looks", "gaussian_psnr"), [(1, 24.8), (4, 28.8)])
-def test_the_shipped_weights_beat_the_gaussian_ones_on_set12(extra, looks, gaussian_psnr):
+@pytest.mark.parametrize(("looks", "target"), [(1, 24.8), (4, 28.8)])
+def test_the_shipped_weights_reach_their_psnr_on_set12(extra, looks, target):
     errors = []
     for number in range(1, 8):
         clean = np.asarray(Image.open(extra("set12") / f"{number:02d}.png").convert("L"), np.float32)
         noisy = add_speckle(torch.from_numpy(clean), looks, torch.Generator().manual_seed(number))
         errors.append(np.mean((np.nan_to_num(sarcd.despeckle(noisy, looks, "amplitude")).clip(0, 255) - clean) ** 2))
-    assert np.mean(10 * np.log10(255**2 / np.array(errors))) > gaussian_psnr
+    assert np.mean(10 * np.log10(255**2 / np.array(errors))) > target

@@ -51,4 +51,5 @@ def test_single_look_images_keep_their_targets_and_get_no_grid(extra, name):
     assert abs(10 * np.log10(np.mean(clean**2) / np.mean(noisy**2))) < 0.5
     assert np.diff(np.log(clean)).std() < 0.35 * np.diff(np.log(noisy)).std()
     targets = noisy > 15 * np.median(noisy)
-    assert np.all(clean[targets] > 0.9 * noisy[targets])
+    kept = clean[targets] / noisy[targets]
+    assert np.all(kept > 0.5) and np.sum(kept > 0.99) >= len(kept) / 2

@@ -62,3 +62,10 @@ def test_the_command_writes_each_format(cli, tmp_path):
     assert "one of the inputs" in cli.fails("despeckle", "in.tif", "--out", "in.tif")
     assert "--looks" in cli.fails("despeckle", "in.tif", "--out", "x.tif", "--looks", "0")
     assert "in.png: is damaged" in cli.fails("despeckle", "in.tif", "--out", "x.tif", "--weights", "in.png")
+
+
+@pytest.mark.parametrize("looks", [1, 4])
+def test_nodata_leaves_no_bright_rim(looks):
+    image = add_speckle(torch.full((1200, 80), 100.0), looks, torch.Generator()).numpy()
+    image[:, 50:] = np.nan
+    assert np.allclose(sarcd.despeckle(image, looks, "amplitude")[:, 35:50].mean(0), 100, rtol=0.03)
