@@ -43,7 +43,7 @@ class FfdnetMethod(DifferenceMethod):
     """``looks`` sets the noise level of both dates.
 
     If it is None, each date's is estimated and its level multiplied by ``strength``: detection wants smoother images
-    than the eye does.
+    than the eye does. That stops at one look, below which the network brightens the image.
     """
 
     align = 2
@@ -74,7 +74,7 @@ class FfdnetMethod(DifferenceMethod):
         scene.note(
             f"estimated looks: {min(looks[0], LOOKS_RANGE[1]):.1f} before, {min(looks[1], LOOKS_RANGE[1]):.1f} after"
         )
-        return [value / self.strength**2 for value in looks]
+        return [max(value / self.strength**2, min(value, 1.0)) for value in looks]
 
     def survey(self, scene: Scene) -> tuple[list[float], float]:
         return self._looks(scene), self.gain(scene)

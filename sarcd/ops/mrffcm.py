@@ -70,7 +70,7 @@ def _classes(values: Tensor, weights: Tensor, changed: Tensor, pooled: bool, r: 
     upper = weights * changed
     for share in (weights - upper, upper):
         sizes.append(max(float(share.sum()), 1e-12))
-        means.append(float((share * values).sum()) / sizes[-1])
+        means.append(float(share.flatten() @ values.flatten()) / sizes[-1])
         variances.append(float((values - means[-1]).square_().mul_(share).sum()) / sizes[-1])
     if pooled:
         variances = [(sizes[0] * variances[0] + sizes[1] * variances[1]) / sum(sizes)] * 2

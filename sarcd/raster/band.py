@@ -70,7 +70,7 @@ class Band:
             values = np.abs(values)
         if (self.gain, self.offset) != (1, 0):
             values = values.astype(np.float32) * self.gain + self.offset
-        if values.dtype.kind == "f":
+        if values.dtype.kind == "f" and not (np.isfinite(values.min()) and np.isfinite(values.max())):
             valid = both_valid(valid, np.isfinite(values))
         return values, None if valid is None or valid.all() else valid
 

@@ -43,10 +43,11 @@ class Masked:
         if self.declared is not None:
             with np.errstate(over="ignore"):
                 valid = both_valid(valid, values != float(self.declared) * self.band.gain + self.band.offset)
-        low = float(np.fmin.reduce(values, axis=None))
+        least, most = (np.minimum, np.maximum) if valid is None else (np.fmin, np.fmax)  # The latter skip NaN.
+        low = float(least.reduce(values, axis=None))
         if low <= _FILLS[0]:
             valid = both_valid(valid, ~np.isin(values, _FILLS) & (values.astype(np.float64) > -_HUGE))
-        if values.dtype.kind == "f" and float(np.fmax.reduce(values, axis=None)) > _HUGE:
+        if values.dtype.kind == "f" and float(most.reduce(values, axis=None)) > _HUGE:
             valid = both_valid(valid, values.astype(np.float64) < _HUGE)
         if low <= 0 and not self.zero_is_value and (values == 0).any():
             outer = window.grown(ZERO_RUN, self.grid.shape)

@@ -48,15 +48,18 @@ class StoredScores:
     def _weighted(self, window: Window, weight: float, shape: tuple[int, int]) -> Tensor:
         score, valid = self._tensors(window)
         both = torch.stack([score, torch.full_like(score, weight) if valid is None else valid * weight])
-        return F.pad(both, (0, shape[1] - score.shape[1], 0, shape[0] - score.shape[0]))
+        return (
+            both if score.shape == shape else F.pad(both, (0, shape[1] - score.shape[1], 0, shape[0] - score.shape[0]))
+        )
 
     def _chances(self) -> Tensor:
         """For each patch, half by its share of the valid pixels and half by its share of the high scores."""
         rows = []
         for window in strips(self.score.shape, 2**20, _PATCH):
-            score, present = self._weighted(window, 1.0, window.shape)
-            strength = ((score - self.low) / (self.high - self.low)).square_().square_().mul_(present)
-            rows.append(block_mean(torch.stack([present, strength]), _PATCH).flatten(1).cpu().double())
+            score, valid = self._tensors(window)
+            present = torch.ones_like(score[::2, ::2]) if valid is None else valid[::2, ::2].float()
+            strength = (score[::2, ::2] - self.low).div_(self.high - self.low).square_().square_().mul_(present)
+            rows.append(block_mean(torch.stack([present, strength]), _PATCH // 2).flatten(1).cpu().double())
         shares = torch.cat(rows, 1)
         return (shares / shares.sum(1, keepdim=True).clamp(min=1e-300)).mean(0)
 
