@@ -9,6 +9,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sarcd.errors import SarcdError, first_line
 
+_SWEEP_PLUGINS = ("joblib", "optuna", "submitit_local", "submitit_slurm")
+
 
 @contextmanager
 def explained() -> Iterator[None]:
@@ -18,6 +20,8 @@ def explained() -> Iterator[None]:
     except MissingConfigException as error:
         choices = f"use one of: {', '.join(error.options)}" if error.options else "check the name"
         group, _, name = str(error.missing_cfg_file).rpartition("/")
+        if name in _SWEEP_PLUGINS:
+            raise SarcdError(f"Hydra's {name} plugin is missing; install the extra: pip install '.[sweeps]'") from error
         raise SarcdError(f"unknown {group or 'config'} {name!r}; {choices}") from error
     except InstantiationException as error:
         cause: BaseException = error

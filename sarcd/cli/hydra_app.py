@@ -14,6 +14,7 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from sarcd.errors import SarcdError
 from sarcd.hydra_errors import explained
 
 Task = Callable[[DictConfig, Path], Any]
@@ -53,5 +54,9 @@ def run_hydra(name: str, task: Task, arguments: list[str]) -> None:
     try:
         with explained(), redirect_stderr(_WithoutJobBanner(sys.stderr)):  # type: ignore[type-var]
             hydra.main(config_path="pkg://sarcd.configs", config_name=name, version_base="1.3")(job)()
+    except RuntimeError as error:
+        if '"srun"' in str(error):  # submitit has no class for this.
+            raise SarcdError("Slurm's srun is not on this machine; use a login node, or launcher=parallel") from error
+        raise
     finally:
         sys.argv = command_line

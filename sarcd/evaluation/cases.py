@@ -37,10 +37,19 @@ def _preset(name: str, pair: LabelledPair) -> str | None:
     return None if name == "none" else name
 
 
+def _defaults(composed: Config) -> Config:
+    """The shipped method of that name, unless the user's own file kept the name and changed its parts."""
+    if composed.get("name") not in names("method"):
+        return composed
+    shipped, values = load("method", composed["name"]), dict(flattened(composed))
+    same = (key in values and (values[key] == x or not key.endswith("_target_")) for key, x in flattened(shipped))
+    return shipped if all(same) else composed
+
+
 def _method_and_overrides(cfg: Config, typed: list[str]) -> tuple[Config, Config]:
     """The method's own defaults, and what the user set: only the latter may win over a preset."""
     composed = cfg["method"]
-    defaults = load("method", composed["name"]) if composed.get("name") in names("method") else composed
+    defaults = _defaults(composed)
     known, named = dict(flattened(defaults)), {text.partition("=")[0].lstrip("+") for text in typed}
     overrides = {part: cfg[part] for part in PARTS if cfg.get(part)}
     for key, value in flattened(composed):

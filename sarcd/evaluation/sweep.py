@@ -1,12 +1,33 @@
 """The ranked table that ends a sweep."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from sarcd.evaluation.tables import kappa_table, ranked, read_records, write_records
+from sarcd.evaluation.tables import Record, kappa_table, ranked, read_records, write_records
+
+
+def _gathered(paths: list[Path], hydra_folder: str | None) -> list[Record]:
+    """The jobs' records. If two would fall in one cell of the table, labels also say how the jobs differ."""
+    jobs = [read_records(path) for path in paths]
+    records = [record for job in jobs for record in job]
+    if len({(record["label"], record["scene"]) for record in records}) == len(records):
+        return records
+    typed = [
+        [f"job={path.parent.name}"]
+        if hydra_folder is None
+        else list(map(str, OmegaConf.load(path.parent / hydra_folder / "overrides.yaml")))
+        for path in paths
+    ]
+    for job, overrides in zip(jobs, typed, strict=True):
+        own = [text for text in overrides if not text.startswith("dataset=") and any(text not in t for t in typed)]
+        for record in job:
+            unsaid = (text for text in own if re.sub(r"^method[.=]", "", text) not in record["label"].split())
+            record["label"] = " ".join([record["label"], *unsaid])
+    return records
 
 
 class RankSweep(Callback):
@@ -23,7 +44,7 @@ class RankSweep(Callback):
         paths = sorted(
             (path for path, _ in self._results(config) - self.earlier), key=lambda path: (len(str(path)), path)
         )
-        records = ranked([record for path in paths for record in read_records(path)])
+        records = ranked(_gathered(paths, config.hydra.output_subdir))
         if records:
             write_records(Path(config.hydra.sweep.dir), "ranking", records)
             print(f"\nRanked by mean kappa\n{kappa_table(records)}\nwrote {config.hydra.sweep.dir}/ranking.csv")

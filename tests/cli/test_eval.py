@@ -9,7 +9,7 @@ from support import ROOT, program, read, write_pair
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import sarcd
-from sarcd.config import names
+from sarcd.config import load, names
 from sarcd.evaluation.figures import FALSE_ALARM, HIT, MISS
 
 OWN = ("dataset=folder", "dataset.path=pairs", "out=run")
@@ -98,6 +98,33 @@ def test_a_sweep_ends_with_one_ranked_table(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("arguments", "endings"),
+    [
+        (["method=flicm", "scale=amplitude,power"], ["flicm scale=amplitude", "flicm scale=power"]),
+        (["experiment=xuan_operators", "tile=0,32"], ["MR tile=0", "MR tile=32"]),
+        (["method=flicm", "tile=0,32", "hydra.output_subdir=null"], ["flicm job=0", "flicm job=1"]),
+    ],
+)
+def test_no_job_of_a_sweep_hides_another(cli, tmp_path, arguments, endings):
+    table = cli("eval", "-m", "dataset.path=pairs/b", "out=run", *arguments).partition("Ranked by")[2]
+    labels = [record["label"] for record in results(tmp_path / "run/ranking.json")]
+    assert len(set(labels)) == len(labels) and all(label in table for label in [*labels, *endings])
+
+
+def test_an_edited_copy_of_a_method_is_swept_beside_the_original(cli, tmp_path, pairs):
+    mine = OmegaConf.create(cli("methods", "logratio_kmeans"))
+    mine.operator = load("operator", "mean_ratio")
+    (tmp_path / "own/method").mkdir(parents=True)
+    OmegaConf.save(mine, tmp_path / "own/method/mine.yaml")
+    cli("eval", "-m", "dataset.path=pairs/b", "out=run", "method=mine,logratio_kmeans", "--config-dir", "own")
+    kappas = {record["label"]: record["kappa"] for record in results(tmp_path / "run/ranking.json")}
+    assert kappas == {
+        label: sarcd.score(sarcd.detect(*pairs[1][:2], method), pairs[1][2]).kappa
+        for label, method in (("logratio_kmeans method=mine", "own/method/mine.yaml"), ("logratio_kmeans",) * 2)
+    }
+
+
+@pytest.mark.parametrize(
     ("arguments", "jobs"),
     [
         (["launcher=parallel", "method=logratio_kmeans,flicm"], 2),
@@ -113,6 +140,19 @@ def test_launchers_and_search(tmp_path, arguments, jobs):
 
 def test_the_slurm_config_composes(cli):
     assert "SlurmLauncher" in cli("eval", "launcher=slurm", "--cfg", "hydra")
+
+
+def test_slurm_away_from_a_cluster_gets_one_line(cli, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert "srun" in cli.fails("eval", "-m", *OWN, "launcher=slurm")
+
+
+@pytest.mark.parametrize("argument", ["launcher=parallel", "launcher=slurm", "search=liu_alpha"])
+def test_a_missing_plugin_names_the_extra(tmp_path, argument):
+    (tmp_path / "hydra_plugins").mkdir()
+    (tmp_path / "hydra_plugins/__init__.py").touch()  # Hides the installed plugins from "python -m".
+    run = program("eval", "-m", *OWN, argument, cwd=tmp_path)
+    assert run.returncode == 1 and run.stderr.count("\n") == 1 and "[sweeps]" in run.stderr, run.stderr
 
 
 @pytest.mark.parametrize(
