@@ -86,7 +86,13 @@ def _connect(stack: ExitStack, workers: int, scheduler: str | None) -> Any:
         raise SarcdError("--workers and --scheduler need Dask; install the extra: pip install '.[cluster]'") from error
     if scheduler is None:
         settings = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0, "silence_logs": logging.CRITICAL}
-        cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **settings))
+        try:
+            cluster = stack.enter_context(LocalCluster(n_workers=workers, threads_per_worker=1, **settings))
+        except RuntimeError as error:
+            raise SarcdError(
+                f"the workers did not start ({first_line(error)}); "
+                "in a script, call sarcd under if __name__ == '__main__':"
+            ) from error
         return stack.enter_context(Client(cluster, set_as_default=False))
     try:
         client = stack.enter_context(Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))

@@ -3,6 +3,8 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -52,6 +54,12 @@ def test_local_workers_give_the_same_map(pair, tmp_path):
     run = program("detect", *pair, "--out", tmp_path / "map.tif", "--tile", "64", "--workers", "2")
     assert run.returncode == 0 and "Traceback" not in run.stderr, run.stderr
     assert np.array_equal(read(tmp_path / "map.tif") == 1, sarcd.detect(*pair, tile=64).changed)
+
+
+def test_a_script_without_a_main_guard_is_told_so(pair, tmp_path):
+    (tmp_path / "script.py").write_text("import sys, sarcd\nsarcd.detect(*sys.argv[1:], workers=2)\n")
+    run = subprocess.run([sys.executable, tmp_path / "script.py", *pair], capture_output=True, text=True, timeout=300)
+    assert run.returncode == 1 and "SarcdError: the workers did not start" in run.stderr
 
 
 def test_a_cluster_gives_the_same_maps_even_when_a_worker_is_killed(pair, monkeypatch):
