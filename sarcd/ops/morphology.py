@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from itertools import groupby
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from sarcd.errors import check_number
@@ -84,22 +83,29 @@ def extreme(dtype: torch.dtype, high: bool) -> float:
     return torch.iinfo(dtype).max if high else torch.iinfo(dtype).min
 
 
-def _pick_over(element: Element, pick: Pick, image: Tensor, valid: Tensor | None) -> Tensor:
-    """``pick`` over the element. Each run's extreme comes from two overlapping shorter ones."""
-    if element.radius == 0:
-        return image.clone()
-    neutral = extreme(image.dtype, high=pick is torch.minimum)
-    radius, (height, width) = element.radius, image.shape[-2:]
-    spans = F.pad(image if valid is None else image.masked_fill(~valid, neutral), (radius,) * 4, value=neutral)
+def _pick_into(element: Element, pick: Pick, spans: Tensor, out: Tensor) -> None:
+    """``pick`` over the element in a padded image. Each run's extreme comes from two overlapping shorter ones."""
+    radius, (height, width) = element.radius, out.shape[-2:]
     covered, parts = 1, []
     for length, row, column in element.runs:
         while covered < length:
             step = min(covered, length - covered)
             spans, covered = pick(spans[..., :-step], spans[..., step:]), covered + step
         parts.append(spans[..., radius + row : radius + row + height, radius + column : radius + column + width])
-    result = parts[0] if len(parts) == 1 else pick(parts[0], parts[1])
-    for part in parts[2:]:
-        pick(result, part, out=result)
+    if spans.requires_grad:  # Autograd cannot follow out=.
+        out.copy_(reduce(pick, parts))
+        return
+    pick(parts[0], parts[-1], out=out)
+    for part in parts[1:-1]:
+        pick(out, part, out=out)
+
+
+def _pick_over(element: Element, pick: Pick, image: Tensor, valid: Tensor | None) -> Tensor:
+    if element.radius == 0:
+        return image.clone()
+    neutral = extreme(image.dtype, high=pick is torch.minimum)
+    masked = image if valid is None else image.masked_fill(~valid, neutral)
+    result = in_bands(partial(_pick_into, element, pick), masked, element.radius, neutral)
     return result if valid is None else torch.where(valid, result, image)
 
 
@@ -109,12 +115,12 @@ def dilation(image: Tensor, element: Element, valid: Tensor | None = None) -> Te
     >>> dilation(torch.tensor([[0, 5, 0, 0]]), line(3, 0))
     tensor([[5, 5, 5, 0]])
     """
-    return in_bands(partial(_pick_over, element.reflected(), torch.maximum), image, valid, element.radius)
+    return _pick_over(element.reflected(), torch.maximum, image, valid)
 
 
 def erosion(image: Tensor, element: Element, valid: Tensor | None = None) -> Tensor:
     """``min f(x + s)`` over the element's offsets s."""
-    return in_bands(partial(_pick_over, element, torch.minimum), image, valid, element.radius)
+    return _pick_over(element, torch.minimum, image, valid)
 
 
 def opening(image: Tensor, element: Element, valid: Tensor | None = None) -> Tensor:

@@ -5,22 +5,21 @@ halo of one pixel for each.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
+from sarcd.ops.borders import Borders
 from sarcd.ops.clustering import histogram_fcm
 from sarcd.ops.histogram import Histogram, histogram
 from sarcd.ops.mrf_prior import ENERGIES, around, potts_weight, prior_log_odds
 from sarcd.ops.thresholds import kittler_illingworth, otsu
-from sarcd.ops.windows import window_sum
 
-_AROUND = [(row, column) for row in range(3) for column in range(3) if (row, column) != (1, 1)]
+Total = Callable[[Tensor], Tensor]
 
 
 @dataclass(frozen=True)
@@ -92,40 +91,33 @@ class MrfModel:
         lean = (low - high).div_(low.add_(high))
         return lean if valid is None else lean.mul_(valid)
 
-    def _posterior(self, image: Tensor, classes: Classes, *prior: Any) -> Tensor:
-        label, others, total = prior
+    def _posterior(self, classes: Classes, total: Total, image: Tensor, label: Tensor, others: Tensor) -> Tensor:
         odds = prior_log_odds(label, others, total, self.settings.energy, self.settings.segments, classes.r)
         return classes.add_log_odds(odds, image).clamp_(-30, 30).sigmoid_().mul_(2).sub_(1)
 
-    def update(self, lean: Tensor, image: Tensor, valid: Tensor | None, classes: Classes) -> Tensor:
-        """Eq. 9.
+    def iteration(self, lean: Tensor, image: Tensor, valid: Tensor | None) -> Callable[[Classes], Tensor]:
+        """A function that applies eq. 9 once more at each call, starting from ``lean``, and gives the new lean.
 
         MRFFCM's β is infinite where all neighbours share a pixel's class, so only class borders need computing.
         """
-        if self.settings.energy != "mrffcm":
-            lean = self._posterior(image, classes, lean.sign(), lean, around)
+        if self.settings.energy == "mrffcm":
+            borders = Borders(lean, image, valid)
+            return lambda classes: borders.step(partial(self._posterior, classes, partial(torch.sum, dim=0)))
+
+        def everywhere(classes: Classes) -> Tensor:
+            nonlocal lean
+            lean = self._posterior(classes, around, image, lean.sign(), lean)
             return lean if valid is None else lean.mul_(valid)
-        label = lean.sign()
-        votes = label.to(torch.int8, memory_format=torch.contiguous_format)
-        present = votes.abs() if valid is None else valid.view(torch.int8).expand_as(votes)
-        at = (
-            (window_sum(votes, 3).mul_(votes) != window_sum(present, 3)).logical_and_(present).flatten().nonzero()[:, 0]
-        )
-        height, width = lean.shape[-2:]
-        corner = at + 2 * (at // width) + 2 * (width + 2) * (at // (height * width))  # Of each window, once padded.
-        padded = F.pad(lean, (1, 1, 1, 1)).flatten()
-        others = torch.stack([padded[row * (width + 2) + column :].index_select(0, corner) for row, column in _AROUND])
-        flat = label.flatten()
-        prior = flat.index_select(0, at), others, partial(torch.sum, dim=0)
-        return flat.index_copy_(0, at, self._posterior(image.take(at), classes, *prior)).reshape(lean.shape)
+
+        return everywhere
 
     def membership(self, image: Tensor, valid: Tensor | None = None) -> Tensor:
         """Membership of the changed class for ``(..., H, W)``."""
-        image = image.contiguous()
         lean = self.begin(image, valid)
+        iterate = self.iteration(lean, image, valid)
         for classes in self.history:
-            lean = self.update(lean, image, valid, classes)
-        return lean.add_(1).div_(2)
+            lean = iterate(classes)
+        return (lean + 1).div_(2)
 
 
 def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfSettings) -> MrfModel:
@@ -136,9 +128,9 @@ def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfS
     model = MrfModel(settings, (low, high))
     valid = None if weights.all() else weights > 0
     lean = model.begin(image, valid)
+    iterate, changed = model.iteration(lean, image, valid), (1 + lean).div_(2)
     total, previous = float(weights.sum()), math.inf
     for _ in range(settings.iterations):
-        changed = (1 + lean).div_(2)
         terms = classes.distance(image, 0).mul_(1 - changed).square_()
         objective = float(terms.add_(classes.distance(image, 1).mul_(changed).square_()).mul_(weights).sum()) / total
         if abs(objective - previous) <= settings.tolerance:  # Eqs. 7-8.
@@ -146,8 +138,9 @@ def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfS
         if settings.energy == "mrfn":
             classes = Classes(classes.means, classes.variances, potts_weight(lean, weights))
         model.history.append(classes)
-        lean, previous = model.update(lean, image, valid, classes), objective
-        classes = _classes(image, weights, (1 + lean).div_(2), settings.pooled_variance)
+        lean, previous = iterate(classes), objective
+        changed = (1 + lean).div_(2)
+        classes = _classes(image, weights, changed, settings.pooled_variance)
     return model
 
 

@@ -39,10 +39,24 @@ def _sum_along(image: Tensor, radius: int, dim: int) -> Tensor:
     return total
 
 
+def _sum_runs(padded: Tensor, size: int, dim: int, out: Tensor | None = None) -> Tensor:
+    """Sums of an odd ``size`` above 1 along ``dim``, from runs whose lengths are its binary digits."""
+    length = padded.shape[dim] - size + 1
+    total, runs, covered = padded.narrow(dim, 0, length), padded, 1
+    for half in (2**power for power in range(size.bit_length() - 1)):
+        runs = runs.narrow(dim, 0, runs.shape[dim] - half) + runs.narrow(dim, half, runs.shape[dim] - half)
+        if size & 2 * half:
+            total = out = torch.add(total, runs.narrow(dim, covered, length), out=out)
+            covered += 2 * half
+    return total
+
+
 def window_sum(image: Tensor, size: int) -> Tensor:
     """Sum over each ``size × size`` window, cut at the border."""
     check_window("window", size)
-    return _sum_along(_sum_along(image, size // 2, -2), size // 2, -1)
+    if size < 7 or image.requires_grad:  # Padding would cost more than it saves.
+        return _sum_along(_sum_along(image, size // 2, -2), size // 2, -1)
+    return in_bands(lambda padded, out: _sum_runs(_sum_runs(padded, size, -2), size, -1, out), image, size // 2, 0)
 
 
 def window_count(like: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
@@ -60,14 +74,16 @@ def window_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor
     tensor([[1.5000, 3.0000, 4.5000]])
     """
     check_window("window", size)
-
-    def mean(part: Tensor, present: Tensor | None) -> Tensor:
-        if present is not None:
-            return window_sum(torch.where(present, part, 0), size).div_(window_count(part, size, present).clamp_(min=1))
-        rows, columns = (_sum_along(part.new_ones(length), size // 2, 0) for length in part.shape[-2:])
-        return window_sum(part, size).div_(rows[:, None]).div_(columns)
-
-    return in_bands(mean, image if image.is_floating_point() else image.float(), valid, size // 2)
+    image = image if image.is_floating_point() else image.float()
+    if valid is not None:
+        return window_sum(torch.where(valid, image, 0), size).div_(window_count(image, size, valid).clamp_(min=1))
+    total, radius = window_sum(image, size), size // 2
+    rows, columns = (_sum_along(image.new_ones(length), radius, 0) for length in image.shape[-2:])
+    bottom = max(len(rows) - radius, radius)
+    total[..., radius:bottom, :].div_(size * columns)
+    for edge in (slice(radius), slice(bottom, None)):
+        total[..., edge, :].div_(rows[edge, None] * columns)
+    return total
 
 
 def window_variance(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:

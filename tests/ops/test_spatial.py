@@ -49,8 +49,21 @@ def test_an_iteration_follows_the_paper_on_edges_corners_and_beside_nodata(devic
     low, high = (1 - prior) * stats.norm.pdf(image, 0.4, 0.5), prior * stats.norm.pdf(image, 1.5, 0.7)
     model = MrfModel(MrfSettings(energy=energy, segments=None), (0.0, 1.0))
     classes = Classes((0.4, 1.5), (0.25, 0.49))
-    lean = model.update(on(device, (2 * changed - 1) * valid), on(device, image), on(device, valid), classes)
+    lean = model.iteration(on(device, (2 * changed - 1) * valid), on(device, image), on(device, valid))(classes)
     assert np.allclose((1 + host(lean)[valid]) / 2, (high / (low + high))[valid], atol=4e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_following_the_borders_equals_searching_the_whole_image_at_each_iteration(device, seed):
+    image, valid = on(device, noise((2, 30, 41), seed, 2)), on(device, noise((30, 41), seed + 9, 1) > 0.1)
+    model = MrfModel(MrfSettings(), (0.0, 2.0))
+    start = lean = model.begin(image, valid)
+    iterate = model.iteration(start, image, valid)
+    for drift in (0, 0, 0, 0.4, 0.4, 0.4, -0.6, -0.6, -0.6):  # Borders settle, advance and retreat.
+        classes = Classes((0.5 + drift, 1.5 + drift), (0.25, 0.25))
+        lean = model.iteration(lean, image, valid)(classes)
+        assert np.allclose(host(iterate(classes)), host(lean), atol=1e-5)
+    assert np.mean(host(start * lean) < 0) > 0.1
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 5, 6, 7])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import torch
 from scipy import ndimage
 from skimage.measure import block_reduce
 from support import host, noise, on
@@ -15,7 +16,7 @@ def over_windows(function, image, size, mode="constant"):
     return ndimage.generic_filter(image.astype(float), function, size, mode=mode, cval=np.nan)
 
 
-@pytest.mark.parametrize("size", [1, 3, 7])
+@pytest.mark.parametrize("size", [1, 3, 7, 9, 11, 15])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_mean_and_median_match_scipy(device, shape, size):
     image = noise(shape)
@@ -25,7 +26,7 @@ def test_mean_and_median_match_scipy(device, shape, size):
     )
 
 
-@pytest.mark.parametrize("size", [3, 5])
+@pytest.mark.parametrize("size", [3, 5, 7])
 def test_nodata_enters_no_window(device, size):
     image, valid = noise((12, 15)), noise((12, 15), 1, 1) > 0.3
     holes = np.where(valid, image, np.nan)
@@ -78,3 +79,8 @@ def test_bands_of_rows_change_nothing(device, monkeypatch, masked):
     whole = [host(op()) for op in ops]
     monkeypatch.setattr("sarcd.ops.bands._BAND_PIXELS", 500)
     assert np.array_equal([host(op()) for op in ops], whole)
+
+
+def test_gradients_match_finite_differences():
+    image = torch.from_numpy(noise((6, 9))).double().requires_grad_()
+    assert torch.autograd.gradcheck(lambda x: (windows.window_mean(x, 7), dilation(x, disk(2))), image)
