@@ -4,6 +4,6 @@ defaults:
   - override /model: ffdnet
   - override /trainer: cpu_bf16
 
-schedule: [[0.21, 1.0], [0.4, 0.612245], [1.0, 0.0]]
+schedule: [[0.15, 1.0], [1.0, 0.0]]
 trainer:
-  max_steps: 20000
+  max_steps: 30000

@@ -17,7 +17,7 @@ data:
   _target_: sarcd.training.despeckling.SpeckleData
   folder: null # your own clean images; null uses procedural scenes and scikit-image's photographs
   scenes: 300 # procedural scenes of each kind
-  white: 0.65 # share of patches with uncorrelated speckle
+  white: 0.7 # share of patches with uncorrelated speckle
   eight_bit: 0.15 # share of patches clipped and rounded
   batch_size: 12
   patch: 64

@@ -1,5 +1,6 @@
 """Clean images to train a despeckler on, as amplitudes on the 0-255 scale."""
 
+import math
 from importlib import resources
 from pathlib import Path
 
@@ -71,3 +72,21 @@ def leaves_scene(size: int, dice: Dice) -> Tensor:
     """Dead leaves under gentle shading, a little out of focus."""
     shading = dice.uniform(0, 0.15) * shapes.fractal_noise(size, dice.log_uniform(6, 60), dice)
     return gaussian_mean((8 + 235 * shapes.dead_leaves(size, dice)) * shading.exp(), dice.uniform(0.3, 0.9))
+
+
+def ruled_scene(size: int, dice: Dice) -> Tensor:
+    """Plots with long straight sides, most at right angles: flat, shaded or ruled in rows, as farms and towns are."""
+    axes, contrast = shapes.frame(size, dice), dice.log_uniform(0.15, 0.8)
+    image = torch.full((size, size), dice.gauss(0, contrast))
+    for _ in range(round(dice.log_uniform(6, 70))):
+        along, across = dice.sample(axes if dice.chance(0.7) else shapes.frame(size, dice), 2)
+        centre = dice.randrange(size), dice.randrange(size)
+        along, across = along - along[centre], across - across[centre]
+        plot = dice.gauss(0, contrast) + dice.gauss(0, 0.003) * along + dice.gauss(0, 0.003) * across
+        if dice.chance(0.25):
+            rows = torch.sin(across * (2 * math.pi / dice.log_uniform(3, 16)))
+            plot = plot + dice.log_uniform(0.05, 0.5) * (rows * dice.uniform(1, 2)).clamp(-1, 1)
+        length, width = dice.log_uniform(15, size), dice.log_uniform(*dice.choice(((0.6, 8), (8, 70))))
+        image = image.lerp(plot, shapes.soft(length - along.abs()) * shapes.soft(width - across.abs()))
+    texture = dice.log_uniform(0.005, 0.05) * shapes.fractal_noise(size, dice.log_uniform(2, 40), dice)
+    return gaussian_mean(110 * (image + texture).exp(), dice.uniform(0.3, 0.9))

@@ -15,6 +15,9 @@ from sarcd.ops.speckle import add_speckle, log_level
 from sarcd.ops.ssim import ssim_map
 from sarcd.training.base import Batch, NetworkModule, OptimizerFactory, Schedule, SimulatedData
 
+_LOOKS = ((1, 1), (1, 6), (2, 8), (1, 12), LOOKS_RANGE)
+"""Equally likely ranges. Most products have one look, or four to five."""
+
 
 def augment(image: Tensor, patch: int, dice: Dice) -> Tensor:
     """A random crop, zoomed out by up to two and a half, flipped and turned."""
@@ -42,7 +45,8 @@ class SpeckleData(SimulatedData):
 
     def _procedural(self, scenes: int, dice: Dice) -> list[list[Tensor]]:
         size = max(192, self.patch)
-        return [[make(size, dice) for _ in range(scenes)] for make in (clean.radar_scene, clean.leaves_scene)]
+        kinds = clean.radar_scene, clean.leaves_scene, clean.ruled_scene
+        return [[make(size, dice) for _ in range(scenes)] for make in kinds]
 
     def setup(self, stage: str) -> None:
         if self.folder is None:
@@ -59,7 +63,7 @@ class SpeckleData(SimulatedData):
         if dice.chance(0.5):  # Radar has more contrast than photographs do, and any overall brightness.
             image = 128 * (image.clamp(min=0) / 128) ** dice.uniform(0.7, 1.5) * dice.log_uniform(0.15, 2.5)
         image = image + 1
-        looks = dice.choice((1.0, dice.log_uniform(1, 6), dice.log_uniform(1, 12), dice.log_uniform(*LOOKS_RANGE)))
+        looks = dice.log_uniform(*dice.choice(_LOOKS))
         correlation = random_correlation(dice, self.white if looks >= 1 else 1.0, most=0.7)
         noisy = add_speckle(image, looks, dice.generator, correlation, eight_bit=dice.chance(self.eight_bit))
         return {"clean": image, "noisy": noisy, "looks": torch.full((1, 1, 1), looks)}

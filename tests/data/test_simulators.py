@@ -27,5 +27,6 @@ def test_quiet_pairs_have_no_label():
 
 
 def test_clean_images_need_no_network():
-    for image in [*clean.photographs(), clean.radar_scene(64, Dice(0)), clean.leaves_scene(64, Dice(0))]:
+    scenes = [make(64, Dice(0)) for make in (clean.radar_scene, clean.leaves_scene, clean.ruled_scene)]
+    for image in [*clean.photographs(), *scenes]:
         assert image.ndim == 2 and image.min() >= 0 and image.std() > 3
