@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -48,11 +49,16 @@ def cli(capfd, tmp_path, monkeypatch):
 
     def call(*arguments):
         capfd.readouterr()
+        root = logging.getLogger()
+        handlers, level = root.handlers[:], root.level
         try:
             main([str(argument) for argument in arguments])
             code = 0
         except SystemExit as stop:
             code = stop.code
+        finally:  # Hydra leaves a handler on this test's captured output, which a real process would end with.
+            root.handlers[:] = handlers
+            root.setLevel(level)
         out, err = capfd.readouterr()
         return SimpleNamespace(code=code, out=out, err=err)
 
