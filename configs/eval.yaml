@@ -21,6 +21,7 @@ band: null
 nodata: null
 register: false
 tile: null
+only: null
 
 hydra:
   run:

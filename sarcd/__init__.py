@@ -4,28 +4,52 @@ The public names load on first use, so that importing the package does not impor
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sarcd.errors import SarcdError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+__all__ = [
+    "Image",
+    "Limits",
+    "Metrics",
+    "Result",
+    "SarcdError",
+    "SeriesResult",
+    "__version__",
+    "despeckle",
+    "detect",
+    "score",
+    "series",
+]
 
-_HOMES = {
-    "detect": "sarcd.scene.detection",
-    "despeckle": "sarcd.scene.despeckling",
-    "Result": "sarcd.scene.result",
-    "Limits": "sarcd.scene.limits",
-    "score": "sarcd.evaluation.scoring",
-    "Metrics": "sarcd.evaluation.metrics",
-}
-__all__ = ["Limits", "Metrics", "Result", "SarcdError", "__version__", "despeckle", "detect", "score"]
+if TYPE_CHECKING:
+    from sarcd.evaluation.metrics import Metrics
+    from sarcd.evaluation.scoring import score
+    from sarcd.scene.despeckling import despeckle
+    from sarcd.scene.detection import detect
+    from sarcd.scene.limits import Limits
+    from sarcd.scene.result import Result
+    from sarcd.timeseries.result import SeriesResult
+    from sarcd.timeseries.run import series
+    from sarcd.typing import Image
+else:
+    _HOMES = {
+        "detect": "sarcd.scene.detection",
+        "despeckle": "sarcd.scene.despeckling",
+        "series": "sarcd.timeseries.run",
+        "Result": "sarcd.scene.result",
+        "SeriesResult": "sarcd.timeseries.result",
+        "Limits": "sarcd.scene.limits",
+        "score": "sarcd.evaluation.scoring",
+        "Metrics": "sarcd.evaluation.metrics",
+        "Image": "sarcd.typing",
+    }
 
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'sarcd' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'sarcd' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return sorted(__all__)

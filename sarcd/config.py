@@ -5,6 +5,7 @@ The YAML files are those that ``sarcd eval`` composes. They are merged here with
 """
 
 import copy
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -16,7 +17,7 @@ import yaml
 from omegaconf import OmegaConf
 
 from sarcd.errors import SarcdError, check_choice, first_line
-from sarcd.files import write_text
+from sarcd.files import PathLike, read_text, write_text
 from sarcd.hydra_errors import explained
 
 Settings = dict[str, Any]
@@ -36,9 +37,9 @@ def names(group: str) -> list[str]:
     return [name for name in found if group != "preset" or name not in _NOT_SCENES]
 
 
-def _read(path: Path) -> Settings:
+def read_yaml(path: Path) -> Settings:
     try:
-        settings: Any = OmegaConf.to_container(OmegaConf.load(path), resolve=True)
+        settings: Any = OmegaConf.to_container(OmegaConf.load(io.StringIO(read_text(path))), resolve=True)
     except (OSError, ValueError, yaml.YAMLError) as error:
         raise SarcdError(f"{path}: cannot be read as YAML ({first_line(error)}); check the path and syntax") from error
     return settings
@@ -46,13 +47,13 @@ def _read(path: Path) -> Settings:
 
 @cache
 def _shipped(group: str, name: str) -> Settings:
-    return _read(_folder(group) / f"{name}.yaml")
+    return read_yaml(_folder(group) / f"{name}.yaml")
 
 
 def load(group: str, name: Any) -> Settings:
     """A config that comes with sarcd, or the user's own YAML file."""
-    if str(name).endswith((".yaml", ".yml")):
-        settings = _read(Path(name))
+    if str(name).lower().endswith((".yaml", ".yml")):
+        settings = read_yaml(Path(name))
         if not isinstance(settings, dict) or "_target_" not in settings:
             raise SarcdError(f"{name}: has no _target_; start from the output of 'sarcd methods logratio_kmeans'")
         return settings
@@ -66,9 +67,20 @@ def source_text(group: str, name: str) -> str:
     return (_folder(group) / f"{name}.yaml").read_text(encoding="utf-8")
 
 
-def save_run_config(cfg: Any, folder: Path) -> None:
-    """Write a run's resolved config, so that ``--config-path FOLDER --config-name config`` runs it again."""
-    text = OmegaConf.to_yaml(cfg, resolve=True) + "hydra:\n  run:\n    dir: ${out}\n  sweep:\n    dir: ${out}\n"
+def save_run_config(cfg: Any, folder: Path, typed: Sequence[str] | None = None) -> None:
+    """Write a run's resolved config, so that ``--config-path FOLDER --config-name config`` runs it again.
+
+    With the ``typed`` overrides it also writes what Hydra would keep in ``.hydra``. Hydra does that before a job can
+    refuse a folder that is another run's.
+    """
+    if typed is not None:
+        write_text(folder / ".hydra" / "config.yaml", OmegaConf.to_yaml(cfg))
+        write_text(folder / ".hydra" / "overrides.yaml", OmegaConf.to_yaml(list(typed)))
+    text = (
+        OmegaConf.to_yaml(cfg, resolve=True)
+        + f"hydra:\n  output_subdir: {'.hydra' if typed is None else 'null'}\n"
+        + "  run:\n    dir: ${out}\n  sweep:\n    dir: ${out}\n"
+    )
     write_text(folder / "config.yaml", text)
 
 
@@ -99,7 +111,7 @@ def _assign(settings: Settings, key: str, value: Any, method: str) -> None:
     node: Any = settings
     for parent in parents:
         node = node.get(parent) if isinstance(node, dict) else None
-    if not isinstance(node, dict) or (leaf not in node and not key.startswith("+")):
+    if not isinstance(node, dict) or (leaf not in node and not key.startswith("+") and key != "only"):
         known = ", ".join(name for name, _ in flattened(settings) if not name.endswith(("_target_", "name")))
         raise SarcdError(f"unknown config key {key!r} for {method}; use one of: {known}")
     if isinstance(node.get(leaf), bool) and not isinstance(value, bool):
@@ -118,18 +130,30 @@ class MethodChoice:
     settings: Settings
     notes: tuple[str, ...] = ()
 
+    @property
+    def only(self) -> str | None:
+        """The one direction of change to keep. Every method takes this key, which the runner applies."""
+        if (only := self.settings.get("only")) is not None:
+            check_choice("only", only, ("darker", "brighter"))
+        return only
+
     def build(self) -> Any:
         """The `Method` that the settings describe."""
         from hydra.utils import instantiate
 
         with explained():
-            return instantiate(self.settings, _convert_="all")
+            return instantiate({key: value for key, value in self.settings.items() if key != "only"}, _convert_="all")
 
 
 def choose_method(
-    method: str | Mapping[str, Any], preset: str | None = None, overrides: Sequence[str] | Mapping[str, Any] = ()
+    method: PathLike | Mapping[str, Any],
+    preset: str | None = None,
+    overrides: Sequence[str] | Mapping[str, Any] = (),
+    **flags: Any,
 ) -> MethodChoice:
-    """The method's defaults, then its preset, then any swapped parts, then the other overrides."""
+    """The method's defaults, then its preset, then any swapped parts, then the ``flags`` that are not None,
+    then the other overrides.
+    """
     settings = copy.deepcopy(dict(method)) if isinstance(method, Mapping) else load("method", method)
     name, notes = str(settings.pop("name", None) or Path(str(method)).stem), []
     if preset is not None:
@@ -143,6 +167,10 @@ def choose_method(
         pairs = [(key, str(value) if isinstance(value, Path) else value) for key, value in overrides.items()]
     else:
         pairs = [parse_override(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
+    for key, value in flags.items():
+        if value is not None and key not in settings and key != "only":
+            raise SarcdError(f"{name} has no setting {key}; drop --{key.replace('_', '-')}, or use --method auto")
+    pairs[:0] = [(key, value) for key, value in flags.items() if value is not None]
     for key, value in sorted(pairs, key=lambda pair: pair[0].removeprefix("method.") not in PARTS):
         _assign(settings, key.removeprefix("method."), copy.deepcopy(value), name)
     return MethodChoice(name, preset, settings, tuple(notes))

@@ -1,5 +1,6 @@
 """The error that users are meant to see, and checks that raise it."""
 
+import re
 from collections.abc import Collection
 from numbers import Real
 
@@ -12,6 +13,23 @@ def first_line(error: BaseException) -> str:
     """The opening line of another library's message."""
     lines = str(error).strip().splitlines()
     return lines[0].rstrip(".") if lines else type(error).__name__
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether torch ran out of memory. Only CUDA has a class for that; the CPU and MPS raise a RuntimeError."""
+    return type(error).__name__ == "OutOfMemoryError" or bool(
+        re.search("out of memory|can't allocate memory", str(error))
+    )
+
+
+def without_secrets(text: str) -> str:
+    """Text less the query and password of any URL in it, which may be a signature.
+
+    >>> without_secrets("https://me:pw@host/a.tif?sig=1: failed")
+    'https://host/a.tif: failed'
+    """
+    text = re.sub(r"(https?://)[^/\s@]*@", r"\1", text, flags=re.IGNORECASE)
+    return re.sub(r"(https?://[^\s?#]*|/vsicurl)[?#]\S*?(?=[:;,']?(\s|$))", r"\1", text, flags=re.IGNORECASE)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

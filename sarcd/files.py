@@ -1,7 +1,9 @@
 """Writing files so that a crash leaves the old one or the new one, never a part."""
 
+import json
 import os
 import secrets
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,10 +32,37 @@ def atomic(path: PathLike) -> Iterator[Path]:
             temporary.unlink()
 
 
+@contextmanager
+def staged(folder: PathLike) -> Iterator[Path]:
+    """Yield a hidden folder inside ``folder``, whose files replace those there if the block succeeds."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".sarcd-", dir=folder) as stage:
+            yield Path(stage)
+            for file in sorted(Path(stage).iterdir()):
+                os.replace(file, target := Path(folder) / file.name)
+                drop_side_files(target)
+    except OSError as error:
+        raise SarcdError(f"{folder}: cannot be written ({first_line(error)}); choose another folder") from error
+
+
+def drop_side_files(path: PathLike) -> None:
+    """Remove the statistics, overviews and indexes that a GIS made of an earlier file, and would show for this one."""
+    indexes = (".qix", ".sbn", ".sbx") if Path(path).suffix.lower() == ".shp" else ()
+    for side in (f"{path}.aux.xml", f"{path}.ovr", *map(Path(path).with_suffix, indexes)):
+        Path(side).unlink(missing_ok=True)
+
+
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace", newline="")
+
+
+def read_text(path: PathLike) -> str:
+    """Text in UTF-8, or in UTF-16 or UTF-32 as Windows saves it, with or without a byte-order mark."""
+    contents = Path(path).read_bytes()
+    return contents.decode(json.detect_encoding(contents))
 
 
 def same_file(first: PathLike, second: PathLike) -> bool:

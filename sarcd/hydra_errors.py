@@ -9,7 +9,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sarcd.errors import SarcdError, first_line
 
-_SWEEP_PLUGINS = ("joblib", "optuna", "submitit_local", "submitit_slurm")
+_SWEEP_PLUGINS = ("joblib", "submitit_local", "submitit_slurm")
 
 
 @contextmanager
@@ -23,12 +23,20 @@ def explained() -> Iterator[None]:
         if name in _SWEEP_PLUGINS:
             raise SarcdError(f"Hydra's {name} plugin is missing; install the extra: pip install '.[sweeps]'") from error
         raise SarcdError(f"unknown {group or 'config'} {name!r}; {choices}") from error
+    except RuntimeError as error:
+        if '"srun"' in str(error):  # submitit has no class for this.
+            raise SarcdError("Slurm's srun is not on this machine; use a login node, or launcher=parallel") from error
+        if "sarcd_search" in str(error):
+            raise SarcdError("the search plugin is missing; install sarcd again: pip install '.[sweeps]'") from error
+        raise
     except InstantiationException as error:
         cause: BaseException = error
         while isinstance(cause, InstantiationException) and cause.__cause__ is not None:
             cause = cause.__cause__
         if isinstance(cause, SarcdError):
             raise cause from None
+        if isinstance(cause, ImportError) and "optuna" in str(cause):
+            raise SarcdError("Optuna is missing; install the extra: pip install '.[sweeps]'") from error
         raise SarcdError(f"cannot build the config ({first_line(cause)}); check its keys and values") from error
     except (HydraException, OmegaConfBaseException) as error:
         if key := re.match(r"Could not override '(.+?)'", str(error)):

@@ -31,6 +31,11 @@ class Window(NamedTuple):
     def is_empty(self) -> bool:
         return min(self.shape) <= 0
 
+    @property
+    def halved(self) -> "Window":
+        """The 2×2 blocks of a window that starts on one."""
+        return Window(*((edge + 1) // 2 for edge in self))
+
     def moved(self, down: int, right: int) -> "Window":
         return Window(self.top + down, self.left + right, self.bottom + down, self.right + right)
 

@@ -5,4 +5,4 @@ defaults:
   - override /trainer: cpu_bf16
 
 trainer:
-  max_steps: 12000
+  max_steps: 20000

@@ -2,13 +2,22 @@
 name: auto
 _target_: sarcd.methods.auto.Auto
 sensitivity: 0.5 # 0 to 1; pixels with a confidence above 1 - sensitivity are marked
+min_change: 1.5 # dB; regions with a smaller step are not marked
 min_area: 0 # regions of fewer pixels are dropped
 weights: null # a checkpoint or exported weights; null uses the shipped ones
-match_gain: true # take an overall difference in brightness for calibration
-measured: 0.5 # share of the measured log-ratio beside the network's
-sigma: 1.1
-precision: auto # bfloat16 where the processor has it; or float32
+match_gain: true # take a wide, gentle difference in brightness for rain or calibration
+measured: 0.6 # share of the measured log-ratio beside the network's
+sigma: 0.8
+precision: auto # 16 bits where the processor has them; or float32
+screen: true # skip ground where nothing could be marked
 decision:
-  edge: 0.35 # a region's outline, as a share of the scene's strong change
-  core: 0.8 # what a region must reach somewhere
-  wide: 15 # or it is a clear change this many pixels across; 0 turns that off
+  significance: 4.2 # deviations of the local noise by which a region must stand out somewhere
+  floor_db: 1.0 # it must also reach this,
+  speckle: 3.5 # plus this many deviations of the ratio over 4 pixels,
+  confirmed: 0.62 # times this for a second polarisation, and again for earlier dates,
+  ceiling_db: 6.5 # but never more than this
+  edge: 0.45 # a region's outline, as a share of its own or of stronger change within 96 pixels
+  core: 0.75 # the share of such stronger change that it must reach,
+  wide: 15 # unless it is this many pixels across (0 turns that off)
+  wide_db: 3.3 # and this strong
+  dark: 0.39 # damps ratios on ground much darker than its surroundings

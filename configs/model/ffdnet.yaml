@@ -16,10 +16,11 @@ model:
 data:
   _target_: sarcd.training.despeckling.SpeckleData
   folder: null # your own clean images; null uses procedural scenes and scikit-image's photographs
+  series: null # or your own radar images, as DIR/<place>/<dates>
   scenes: 300 # procedural scenes of each kind
   white: 0.7 # share of patches with uncorrelated speckle
   eight_bit: 0.15 # share of patches clipped and rounded
   batch_size: 12
   patch: 64
   validation_batches: 8
-  workers: 0
+  workers: auto # the spare cores beside a GPU, and none on a CPU

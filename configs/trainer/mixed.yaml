@@ -1,4 +1,4 @@
-# One GPU in mixed precision. Before Ampere, add trainer.precision=16-mixed.
+# One GPU in mixed precision. A card without bfloat16 gets float16.
 defaults:
   - gpu
 

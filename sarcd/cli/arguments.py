@@ -5,6 +5,10 @@ import sys
 from collections.abc import Iterable
 from typing import Any, NoReturn
 
+from sarcd.errors import without_secrets
+
+_TAKE_NEGATIVES = ("--nodata", "--aoi", "--exclude")
+
 
 class Parser(argparse.ArgumentParser):
     """Reports a usage error in one line. Flags cannot be abbreviated, so that a new one breaks no script."""
@@ -13,25 +17,51 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        print(f"sarcd: error: {message}; see '{self.prog} --help'", file=sys.stderr)
+        print(f"sarcd: error: {without_secrets(message)}; see '{self.prog} --help'", file=sys.stderr)
         sys.exit(2)
 
     def parse(self, arguments: list[str]) -> argparse.Namespace:
-        """Flags and other arguments may come in any order, and ``--nodata`` may be any negative number."""
+        """Flags and other arguments may come in any order, and ``--nodata`` and areas may start with a minus sign."""
         joined: list[str] = []
         for argument in arguments:
-            joined.append(f"{joined.pop()}={argument}" if joined[-1:] == ["--nodata"] else argument)
+            joined.append(f"{joined.pop()}={argument}" if joined and joined[-1] in _TAKE_NEGATIVES else argument)
         return self.parse_intermixed_args(joined)
 
 
 def add_reading(parser: Parser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("reading the input")
     group.add_argument(
-        "--scale", default="auto", help="auto (default), amplitude, power or db; for two dates also BEFORE,AFTER"
+        "--scale",
+        default="auto",
+        help="auto (default), amplitude, power, db or db:LOW:HIGH; for two dates also BEFORE,AFTER",
     )
-    group.add_argument("--band", metavar="N|NAME", help="the band to use, by number from 1 or by name")
+    group.add_argument(
+        "--band", metavar="N|NAME", help="the band to use, by number from 1 or by name; for two dates also BEFORE,AFTER"
+    )
     group.add_argument("--nodata", type=float, metavar="V", help="a value to treat as nodata")
+    group.add_argument("--aoi", metavar="FILE|W,S,E,N", help="map only this area: polygons, a raster, or degrees")
+    group.add_argument(
+        "--exclude", action="append", metavar="FILE", help="polygons or a raster to leave out; repeatable"
+    )
     return group
+
+
+def add_method(parser: Parser) -> None:
+    parser.add_argument("--method", default="auto", metavar="NAME", help="from 'sarcd methods', or a YAML file")
+    parser.add_argument(
+        "--sensitivity", type=float, metavar="S", help="for auto and flood, 0 to 1: higher marks more (default 0.5)"
+    )
+    parser.add_argument("--min-change", type=float, metavar="DB", help="for auto and flood, the least step to mark")
+    parser.add_argument("--min-area", type=int, metavar="PIXELS", help="drop smaller regions")
+    parser.add_argument("--only", choices=("darker", "brighter"), help="keep change in this direction alone")
+
+
+def picked(args: argparse.Namespace, *keys: str) -> dict[str, Any]:
+    return {key: getattr(args, key) for key in keys}
+
+
+METHOD_FLAGS = ("sensitivity", "min_change", "min_area", "only")
+READING_FLAGS = ("scale", "band", "nodata", "aoi", "exclude", "tile", "workers")
 
 
 def add_running(parser: Parser) -> None:

@@ -10,8 +10,15 @@ from sarcd.files import check_outputs, write_text
 def run(arguments: list[str]) -> None:
     parser = Parser(prog="sarcd demo", description="Simulate a flood, detect it and score the map. Needs no data.")
     parser.add_argument("--out", default="sarcd-demo", metavar="DIR", help="default: sarcd-demo")
-    folder = Path(parser.parse(arguments).out)
+    parser.add_argument("--series", action="store_true", help="simulate twelve dates instead, and map them as a series")
+    args = parser.parse(arguments)
+    folder = Path(args.out)
     check_outputs([folder / "change.tif"], [])
+    if args.series:
+        from sarcd.cli import series
+        from sarcd.data.demo import write_demo_series
+
+        return series.run([str(write_demo_series(folder)), "--out", str(folder / "series")])
     from sarcd.data.demo import write_demo_pair
     from sarcd.evaluation.figures import summary_picture
     from sarcd.evaluation.report import write_report

@@ -1,6 +1,6 @@
 """``sarcd despeckle``."""
 
-from sarcd.cli.arguments import Parser, add_reading, add_running, limits_of, show
+from sarcd.cli.arguments import READING_FLAGS, Parser, add_reading, add_running, limits_of, picked, show
 
 
 def run(arguments: list[str]) -> None:
@@ -9,12 +9,14 @@ def run(arguments: list[str]) -> None:
     parser.add_argument("--out", required=True, metavar="FILE", help=".tif or .npy; for 8-bit input also .png or .bmp")
     parser.add_argument("--looks", type=float, metavar="L", help="the equivalent number of looks (default: estimated)")
     parser.add_argument("--weights", metavar="FILE", help="a checkpoint or exported weights (default: the shipped)")
+    parser.add_argument(
+        "--precision", default="auto", help="auto (default): bfloat16 where the processor has it; or float32"
+    )
     add_reading(parser)
     add_running(parser)
     args = parser.parse(arguments)
     from sarcd.scene.despeckling import despeckle_scene
 
-    keys = ("out", "weights", "band", "nodata", "device", "tile", "workers", "scheduler")
-    options = {key: getattr(args, key) for key in keys}
-    result = despeckle_scene(args.image, args.looks, args.scale, limits=limits_of(args), progress=True, **options)
+    options = picked(args, *READING_FLAGS, "out", "weights", "precision", "device", "scheduler")
+    result = despeckle_scene(args.image, args.looks, limits=limits_of(args), progress=True, **options)
     show([*result.stack.notes, f"wrote {args.out}"])

@@ -3,31 +3,45 @@
 import argparse
 from pathlib import Path
 
-from sarcd.cli.arguments import Parser, add_reading, add_running, limits_of, show
+from sarcd.cli.arguments import (
+    METHOD_FLAGS,
+    READING_FLAGS,
+    Parser,
+    add_method,
+    add_reading,
+    add_running,
+    limits_of,
+    picked,
+    show,
+)
 from sarcd.errors import SarcdError
 from sarcd.files import check_outputs
 
 
 def _parser() -> Parser:
     parser = Parser(prog="sarcd detect", description="Map what changed between two SAR images of one place.")
-    parser.add_argument("before", metavar="BEFORE")
+    parser.add_argument("before", metavar="BEFORE", help="a file, product folder, archive, URL or quoted pattern")
     parser.add_argument("after", metavar="AFTER")
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="settings; see 'sarcd methods NAME'")
     parser.add_argument("--out", required=True, metavar="MAP", help="the change map: .tif, .png or .bmp")
-    parser.add_argument("--method", default="auto", metavar="NAME", help="from 'sarcd methods', or a YAML file")
+    add_method(parser)
     parser.add_argument("--preset", metavar="SCENE", help="use the parameters tuned for a benchmark scene")
-    parser.add_argument(
-        "--sensitivity", type=float, metavar="S", help="for auto, 0 to 1: higher marks more (default 0.5)"
-    )
-    parser.add_argument("--min-area", type=int, metavar="PIXELS", help="drop smaller regions")
     parser.add_argument("--truth", metavar="MASK", help="score the map against this mask")
     reading = add_reading(parser)
     reading.add_argument("--also", nargs=2, metavar=("BEFORE", "AFTER"), help="the files of a second polarisation")
+    reading.add_argument(
+        "--history",
+        action="append",
+        metavar="PATH",
+        help="earlier dates, for auto and flood: a folder or a quoted pattern",
+    )
     reading.add_argument("--register", action="store_true", help="measure the shift between the dates and remove it")
     more = parser.add_argument_group("more outputs")
     more.add_argument("--score", metavar="FILE.tif", help="the change score")
     more.add_argument("--direction", metavar="FILE.tif", help="-1 darker, +1 brighter")
-    more.add_argument("--regions", metavar="FILE.geojson", help="changed regions with their area and change in dB")
+    more.add_argument("--change-db", metavar="FILE.tif", help="the step in dB without speckle, after over before")
+    more.add_argument("--water", metavar="FILE.tif", help="for flood: 0 dry, 1 flooded, 2 permanent, 3 receded")
+    more.add_argument("--regions", metavar="FILE", help="polygons with their area and dB: .geojson, .gpkg or .shp")
     more.add_argument("--report", metavar="FILE.html", help="a report in one file")
     more.add_argument("--steps", metavar="DIR", help="intermediate images, such as the difference image")
     add_running(parser)
@@ -36,11 +50,14 @@ def _parser() -> Parser:
 
 def _outputs(args: argparse.Namespace) -> list[str]:
     """The files to write, once their names are known to fit their formats."""
-    from sarcd.raster.write import GEOTIFF, output_suffix
+    from sarcd.raster.write import GEOTIFF, REGION_FORMATS, output_suffix
     from sarcd.scene.result import MAP_FORMATS
 
-    wanted = [(args.out, MAP_FORMATS), (args.score, GEOTIFF), (args.direction, GEOTIFF)]
-    wanted += [(args.regions, (".geojson", ".json")), (args.report, (".html", ".htm"))]
+    wanted = [
+        (args.out, MAP_FORMATS),
+        *((path, GEOTIFF) for path in (args.score, args.direction, args.change_db, args.water)),
+    ]
+    wanted += [(args.regions, REGION_FORMATS), (args.report, (".html", ".htm"))]
     outputs = [(path, formats) for path, formats in wanted if path is not None]
     check_outputs([path for path, _ in outputs], filter(None, [args.before, args.after, args.truth]))
     for path, formats in outputs:
@@ -58,13 +75,16 @@ def run(arguments: list[str]) -> None:
     from sarcd.scene.detection import Detection
 
     outputs = _outputs(args)
-    flags = [f"{key}={value}" for key in ("sensitivity", "min_area") if (value := getattr(args, key)) is not None]
-    choice = choose_method(args.method, args.preset, [*flags, *args.overrides])
+    choice = choose_method(args.method, args.preset, args.overrides, **picked(args, *METHOD_FLAGS))
     before, after = zip((args.before, args.after), args.also, strict=True) if args.also else (args.before, args.after)
-    options = {key: getattr(args, key) for key in ("scale", "band", "nodata", "register", "tile", "workers")}
-    detection = Detection(before, after, choice, keep_steps=bool(args.steps), limits=limits_of(args), **options)
+    history = args.history[0] if args.history and len(args.history) == 1 else args.history
+    options = picked(args, *READING_FLAGS, "register") | {"history": history, "limits": limits_of(args)}
+    keep_pair = bool(args.regions or args.report)
+    detection = Detection(before, after, choice, keep_steps=bool(args.steps), keep_pair=keep_pair, **options)
+    if args.water and not detection.method.maps_water:
+        raise SarcdError(f"{choice.name} does not map water; add --method flood, or drop --water")
     stack = detection.stack
-    truth = None if args.truth is None else Truth(args.truth, stack.grid, args.before)
+    truth = None if args.truth is None else Truth(args.truth, stack.grid, stack.labels[0])
     inputs = [*stack.files, *(args.also or []), *(truth.files if truth else [])]
     check_outputs(outputs, inputs)
     check_picture_size(args.out, stack.grid)
@@ -82,6 +102,8 @@ def run(arguments: list[str]) -> None:
     for path, save in (
         (args.score, result.save_score),
         (args.direction, result.save_direction),
+        (args.change_db, result.save_change_db),
+        (args.water, result.save_water),
         (args.regions, result.save_regions),
         (args.steps, result.save_steps),
     ):

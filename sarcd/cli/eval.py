@@ -1,18 +1,17 @@
 """``sarcd eval``."""
 
 from pathlib import Path
+from typing import Any
 
 from omegaconf import DictConfig
 
 from sarcd.cli.hydra_app import run_hydra
 
 
-def _evaluate(cfg: DictConfig, folder: Path) -> float:
-    from hydra.core.hydra_config import HydraConfig
-
+def _evaluate(cfg: DictConfig, folder: Path, job: Any) -> float:
     from sarcd.evaluation.run import evaluate
 
-    return evaluate(cfg, folder, list(HydraConfig.get().overrides.task))
+    return evaluate(cfg, folder, list(job.typed), job.gpu)
 
 
 def run(arguments: list[str]) -> None:

@@ -5,15 +5,21 @@ from sarcd.cli.arguments import Parser, show
 
 def run(arguments: list[str]) -> None:
     parser = Parser(prog="sarcd fetch", description="Download benchmark scenes into SARCD_DATA, or the user's cache.")
-    parser.add_argument("scenes", nargs="*", metavar="SCENE", help="default: all")
+    parser.add_argument(
+        "scenes",
+        nargs="*",
+        metavar="SCENE",
+        help="a scene or set; or all (the default: the ten scenes), floods or series",
+    )
     parser.add_argument("--mirror", metavar="URL", help="a server laid out as URL/<repository>/<commit>/<path>")
     args = parser.parse(arguments)
-    from sarcd.data.benchmark import SCENES
+    from sarcd.data.benchmark import FLOODS, MORE_SCENES, SCENES, SERIES
     from sarcd.data.fetch import credit, fetch_scene
     from sarcd.errors import check_choice
 
-    scenes = [scene for scene in args.scenes if scene != "all"] or SCENES
+    groups = {"all": (*SCENES, *MORE_SCENES), "floods": FLOODS, "series": SERIES}
+    scenes = [scene for name in args.scenes or ["all"] for scene in groups.get(name, [name])]
     for scene in scenes:
-        check_choice("scene", scene, SCENES)
+        check_choice("scene", scene, [*groups, *(name for group in groups.values() for name in group)])
     for scene in scenes:
         show([f"{scene}: {fetch_scene(scene, args.mirror)}", f"  {credit(scene)}"])

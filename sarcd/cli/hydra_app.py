@@ -1,23 +1,27 @@
 """Runs a function as a Hydra application, with Hydra's errors in one line."""
 
+import argparse
 import logging
 import os
 import sys
 import warnings
-from collections.abc import Callable
-from contextlib import redirect_stderr
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, redirect_stderr, suppress
 from functools import partial, update_wrapper
+from importlib import import_module
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from hydra.core.plugins import Plugins
+from hydra.types import RunMode
+from omegaconf import DictConfig, ListConfig, OmegaConf
 
-from sarcd.errors import SarcdError
 from sarcd.hydra_errors import explained
 
-Task = Callable[[DictConfig, Path], Any]
+Task = Callable[[DictConfig, Path, Any], Any]
 
 
 class _WithoutJobBanner:
@@ -33,30 +37,70 @@ class _WithoutJobBanner:
         return getattr(self._stream, name)
 
 
+def _device_count(devices: Any, otherwise: int | None) -> int:
+    if isinstance(devices, ListConfig):
+        return len(devices)
+    return devices if isinstance(devices, int) and devices > 0 else otherwise or 1
+
+
+OmegaConf.register_new_resolver("sarcd.tasks", _device_count, replace=True)
+OmegaConf.register_new_resolver(
+    "sarcd.gpus", lambda accelerator, devices: None if accelerator == "cpu" else _device_count(devices, 1), replace=True
+)
+
+
+@contextmanager
+def _lazy_help_accepted() -> Iterator[None]:
+    """From Python 3.14 argparse checks each help text at once, and one of Hydra 1.3's is no string."""
+    check = getattr(argparse._ActionsContainer, "_check_help", None)
+
+    def check_strings(parser: Any, action: argparse.Action) -> None:
+        if check is not None and isinstance(action.help, str):
+            check(parser, action)
+
+    with mock.patch.object(argparse._ActionsContainer, "_check_help", check_strings) if check else nullcontext():
+        yield
+
+
 def _job(task: Task, command_line: list[str], cfg: DictConfig) -> Any:
     sys.argv = command_line  # Lightning starts the other DDP processes with this.
     import lightning  # noqa: F401 (sets its own log levels on import)
+    import torch
+
+    from sarcd.machine import usable_cores
+    from sarcd.scene.devices import claimed_gpu
+    from sarcd.training.hardware import Job
 
     for name in ("lightning.pytorch.utilities.rank_zero", "lightning.fabric.utilities.distributed"):
         logging.getLogger(name).setLevel(logging.WARNING)
-    for advice in (".*does not have many workers", ".*LeafSpec", ".*exists and is not empty", ".*ended mid-epoch"):
+    for advice in (
+        ".*does not have many workers",
+        ".*LeafSpec",
+        ".*exists and is not empty",
+        ".*ended mid-epoch",
+        ".*srun. command is available",
+    ):
         warnings.filterwarnings("ignore", advice)
-    return task(cfg, Path(HydraConfig.get().runtime.output_dir))
+    own = HydraConfig.get()
+    in_sweep, neighbours = own.mode == RunMode.MULTIRUN, 1
+    if in_sweep and "joblib" in own.launcher._target_:
+        neighbours = own.launcher.n_jobs if own.launcher.n_jobs > 0 else usable_cores()
+    shares_gpus = neighbours > 1 and torch.cuda.is_available()
+    with claimed_gpu(Path(own.sweep.dir), own.job.num) if shares_gpus else nullcontext() as gpu:
+        return task(cfg, Path(own.runtime.output_dir), Job(tuple(own.overrides.task), in_sweep, neighbours, gpu))
 
 
 def run_hydra(name: str, task: Task, arguments: list[str]) -> None:
-    """Compose ``configs/<name>.yaml`` with ``arguments``, and call ``task(cfg, output folder)`` for each job."""
+    """Compose ``configs/<name>.yaml`` with ``arguments``, and call ``task(cfg, output folder, job)`` for each job."""
     command_line = sys.argv
     job = update_wrapper(partial(_job, task, command_line), task)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Raise errors to us instead of printing their tracebacks.
     flags = [argument for argument in arguments if argument in ("-m", "--multirun")]
     sys.argv = [f"sarcd {name}", *flags, *(argument for argument in arguments if argument not in flags)]
+    with suppress(ImportError):  # Hydra's own scan does not see into an editable install.
+        Plugins.instance().register(import_module("hydra_plugins.sarcd_search").OptunaSweeper)
     try:
-        with explained(), redirect_stderr(_WithoutJobBanner(sys.stderr)):  # type: ignore[type-var]
+        with explained(), _lazy_help_accepted(), redirect_stderr(_WithoutJobBanner(sys.stderr)):  # type: ignore[type-var]
             hydra.main(config_path="pkg://sarcd.configs", config_name=name, version_base="1.3")(job)()
-    except RuntimeError as error:
-        if '"srun"' in str(error):  # submitit has no class for this.
-            raise SarcdError("Slurm's srun is not on this machine; use a login node, or launcher=parallel") from error
-        raise
     finally:
         sys.argv = command_line

@@ -9,15 +9,16 @@ from importlib import import_module
 
 from sarcd import __version__
 from sarcd.cli.arguments import Parser
-from sarcd.errors import SarcdError, first_line
+from sarcd.errors import SarcdError, first_line, is_out_of_memory, without_secrets
 
 COMMANDS = {
     "demo": "simulate a pair, detect its change and draw the result; needs no data",
     "detect": "map what changed between two images",
+    "series": "map what changed, and when, over many dates",
     "despeckle": "remove the speckle from one image",
     "score": "compare a change map with a truth mask",
     "methods": "list the methods, or show one's settings",
-    "fetch": "download the benchmark scenes",
+    "fetch": "download the benchmark scenes, flood tiles and series",
     "train": "train a network (Hydra overrides)",
     "eval": "score methods or checkpoints on labelled pairs (Hydra overrides)",
 }
@@ -41,20 +42,24 @@ def _dispatch(arguments: list[str]) -> None:
 def main(argv: Sequence[str] | None = None) -> None:
     """Run a command. Bad input exits with one line on standard error; ``SARCD_DEBUG=1`` shows the traceback."""
     arguments = list(sys.argv[1:] if argv is None else argv)
-    if arguments[:1] in (["detect"], ["despeckle"]) and argv is None:
+    if arguments[:1] in (["detect"], ["series"], ["despeckle"]) and argv is None:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # Unwind, so that temporary files are removed.
     try:
         _dispatch(arguments)
-    except (SarcdError, OSError, MemoryError) as error:
-        if os.environ.get("SARCD_DEBUG"):
+    except (SarcdError, OSError, MemoryError, RuntimeError) as error:
+        is_memory = isinstance(error, MemoryError) or is_out_of_memory(error)
+        if os.environ.get("SARCD_DEBUG") or (isinstance(error, RuntimeError) and not is_memory):
             raise
         if isinstance(error, SarcdError):
             message = " ".join(str(error).splitlines())
-        elif isinstance(error, MemoryError):
-            message = "out of memory; use a smaller --tile or fewer --workers"
+        elif is_memory:
+            fix = {"train": "data.batch_size or data.patch", "eval": "tile="}.get(
+                arguments[0], "--tile or fewer --workers"
+            )
+            message = f"out of memory; use a smaller {fix}"
         else:
             message = f"{first_line(error)}; check the path, its permissions and the free space"
-        print(f"sarcd: error: {message}", file=sys.stderr)
+        print(f"sarcd: error: {without_secrets(message)}", file=sys.stderr)
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -1,16 +1,17 @@
 """``sarcd train``."""
 
 from pathlib import Path
+from typing import Any
 
 from omegaconf import DictConfig
 
 from sarcd.cli.hydra_app import run_hydra
 
 
-def _train(cfg: DictConfig, folder: Path) -> float:
+def _train(cfg: DictConfig, folder: Path, job: Any) -> float:
     from sarcd.training.run import train
 
-    return train(cfg, folder)
+    return train(cfg, folder, job)
 
 
 def run(arguments: list[str]) -> None:

@@ -8,6 +8,10 @@ from sarcd.errors import SarcdError, check_choice
 from sarcd.files import PathLike
 
 SCENES = ("bern", "ottawa", "sulzberger", "farmland", "yellow_river", "coastline", "inland_water", "san_francisco")
+"""The eight, which are ``dataset=all``."""
+MORE_SCENES = ("sendai", "small_patches")
+FLOODS = ("ombria_train", "ombria_albania")
+SERIES = ("land_1", "land_2", "land_3", "land_4", "sea_1", "sea_2", "sea_3")
 ROLES = ("before", "after", "truth")
 _SUFFIXES = (".tif", ".tiff", ".vrt", ".dim", ".img", ".png", ".bmp", ".jpg", ".jpeg", ".npy", ".mat")
 
@@ -30,8 +34,15 @@ def data_folder() -> Path:
 
 
 def scene_folder(scene: str) -> Path:
-    check_choice("scene", scene, SCENES)
-    return data_folder() / "benchmark" / scene
+    """Of a scene, a set of flood tiles or a series."""
+    check_choice("scene", scene, (*SCENES, *MORE_SCENES, *FLOODS, *SERIES))
+    return data_folder() / ("floods" if scene in FLOODS else "series" if scene in SERIES else "benchmark") / scene
+
+
+def fetched_folder(name: str) -> Path:
+    if not (folder := scene_folder(name)).is_dir():
+        raise SarcdError(f"{folder}: does not hold the set; run 'sarcd fetch {name}', or set SARCD_DATA")
+    return folder
 
 
 def _files(folder: Path, role: str) -> list[Path]:
@@ -61,3 +72,10 @@ def folder_pairs(folder: PathLike) -> list[LabelledPair]:
     if not places:
         raise SarcdError(f"{folder}: holds no pairs; lay it out as <name>/before.*, after.* and truth.*")
     return [_pair(place) for place in places]
+
+
+def place_folders(folder: PathLike) -> list[Path]:
+    """Each subfolder holds the dates of a place; a folder without any is one."""
+    if not Path(folder).is_dir():
+        raise SarcdError(f"{folder}: is not a folder; give one that holds <place>/<date>.tif")
+    return sorted(path for path in Path(folder).iterdir() if path.is_dir() and path.name[0] != ".") or [Path(folder)]

@@ -1,5 +1,6 @@
-"""The demo's pair: a river that floods its valley, and a new quarter of buildings."""
+"""The demo's pair, a river that floods its valley and a new quarter of buildings; and its series."""
 
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from sarcd.data.dice import Dice
 from sarcd.data.terrain import point_targets, texture
 from sarcd.ops.speckle import add_speckle
 from sarcd.raster.grid import Grid
+from sarcd.raster.overviews import largest
 from sarcd.raster.write import write_geotiff
 
 _SIZE, _LOOKS, _WATER = 384, 4.4, -1.4
@@ -35,16 +37,33 @@ def flood_scene(size: int, dice: Dice) -> tuple[Tensor, Tensor, Tensor]:
     return next(dates), next(dates), flood | built
 
 
+def _write(path: Path, image: Tensor, nodata: float, **tags: str) -> None:
+    """A GeoTIFF with 10 m pixels, placed in the North Sea as the ground is imaginary."""
+    grid = Grid((len(image), len(image)), Affine(10, 0, 500_000, 0, -10, 6_200_000), CRS.from_epsg(32631))
+    write_geotiff(path, grid, lambda window: image[window.slices].numpy(), nodata, tags, halve=largest)
+
+
 def write_demo_pair(folder: Path) -> LabelledPair:
-    """GeoTIFFs with 10 m pixels, placed in the North Sea as the ground is imaginary."""
     before, after, truth = flood_scene(_SIZE, Dice("demo"))
-    grid = Grid((_SIZE, _SIZE), Affine(10, 0, 500_000, 0, -10, 6_200_000), CRS.from_epsg(32631))
     pair = LabelledPair("demo", folder / "before.tif", folder / "after.tif", folder / "truth.tif")
-
-    def write(path: Path, image: Tensor, nodata: float, **tags: str) -> None:
-        write_geotiff(path, grid, lambda window: image[window.slices].numpy(), nodata, tags)
-
-    write(pair.before, before, np.nan, UNITS="power")
-    write(pair.after, after, np.nan, UNITS="power")
-    write(pair.truth, truth.byte(), 255)
+    _write(pair.before, before, np.nan, UNITS="power")
+    _write(pair.after, after, np.nan, UNITS="power")
+    _write(pair.truth, truth.byte(), 255)
     return pair
+
+
+def write_demo_series(folder: Path) -> Path:
+    """Twelve dates in VV and VH, with a clearing that lasts, a flood that passes, and a date of rain."""
+    dice, size = Dice("demo series"), 256
+    rows, columns = torch.arange(size)[:, None], torch.arange(size)
+    land = 0.15 * dice.normal(256)[shapes.parcels(size, dice)] + 0.15 * texture(size, dice)
+    clearing = ((rows - 60).abs() < 18) & ((columns - 180).abs() < 28)
+    flood = (rows - 170 - 12 * torch.sin(columns / 25)).abs() < 14
+    for index in range(12):
+        level = land - 0.5 * clearing * (index >= 4) + 0.25 * (index == 9)
+        level = torch.where(flood & (index in (6, 7)), _WATER, level)
+        for name, usual in (("VV", 0.1), ("VH", 0.02)):
+            power = add_speckle(usual * (2 * level).exp(), 3 * _LOOKS, dice.generator, 0.3, "intensity")
+            day = date(2025, 3, 1) + timedelta(12 * index)
+            _write(folder / "dates" / f"{day:%Y%m%d}_{name}.tif", power, np.nan, UNITS="power")
+    return folder / "dates"

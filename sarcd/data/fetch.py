@@ -1,5 +1,6 @@
 """Downloading the benchmark scenes from their pinned public sources."""
 
+import csv
 import json
 import logging
 import zipfile
@@ -9,23 +10,52 @@ from urllib.parse import quote
 
 import pooch
 
-from sarcd.data.benchmark import data_folder, scene_folder
+from sarcd.data.benchmark import FLOODS, SERIES, data_folder, scene_folder
 from sarcd.errors import SarcdError
 from sarcd.files import atomic
 
 _GITHUB = "https://raw.githubusercontent.com"
 Source = dict[str, str]
+_SETS = {
+    FLOODS: (
+        {"repository": "geodrak/OMBRIA", "commit": "38a490355f76da8ce27ed051138f03f3492a6e46"},
+        "OMBRIA (Drakonakis et al. 2022), with masks by the Copernicus Emergency Management Service",
+    ),
+    SERIES: (
+        {"repository": "opera-adt/dist-s1", "commit": "5508f3b9c79fcc9150483cec57d0d6766247cbfe"},
+        "OPERA RTC-S1 by NASA JPL, from Copernicus Sentinel-1 data",
+    ),
+}
+"""Where the files of ``sets.csv`` are, and whose work they are."""
+
+
+def _set_sources(name: str, origin: Source) -> dict[str, Source]:
+    """A row whose ``file`` is a folder keeps its own name in that."""
+    rows = csv.DictReader((resources.files("sarcd.data") / "sets.csv").read_text().splitlines())
+    return {
+        row["file"].split("/", 2)[2] or PurePosixPath(row["path"]).name: {
+            **origin,
+            "path": row["path"],
+            "sha256": row["sha256"],
+        }
+        for row in rows
+        if row["file"].split("/")[1] == name
+    }
 
 
 def sources(scene: str) -> dict[str, Source]:
     """For each file of a scene: its repository, commit, path and SHA-256, and its name in the zip if it is in one."""
+    for names, (origin, _) in _SETS.items():
+        if scene in names:
+            return _set_sources(scene, origin)
     registry = json.loads((resources.files("sarcd.data") / "sources.json").read_text())
     return {PurePosixPath(key).name: source for key, source in registry.items() if key.startswith(f"{scene}/")}
 
 
 def credit(scene: str) -> str:
     repositories = sorted({f"https://github.com/{source['repository']}" for source in sources(scene).values()})
-    return f"from {', '.join(repositories)}; the mask is the work of the group that published the pair"
+    work = next((work for names, (_, work) in _SETS.items() if scene in names), None)
+    return f"from {', '.join(repositories)}; {work or 'the mask is the work of the group that published the pair'}"
 
 
 def _download(source: Source, mirror: str | None, folder: Path) -> Path:
@@ -36,7 +66,7 @@ def _download(source: Source, mirror: str | None, folder: Path) -> Path:
     except OSError as error:  # Which the errors of requests are too, some of them besides being ValueErrors.
         raise SarcdError(
             f"{url}: cannot be downloaded ({type(error).__name__}); get the files on another machine with "
-            f"'sarcd fetch', and put before.bmp, after.bmp and truth.bmp in {folder}"
+            f"'sarcd fetch', and put them in {folder}"
         ) from error
     except ValueError as error:
         raise SarcdError(

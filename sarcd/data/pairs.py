@@ -24,7 +24,7 @@ class SimulatedPair:
     """Of the ground's mean amplitudes, after over before."""
 
 
-def _region(ground: Terrain, dice: Dice) -> Tensor:
+def random_region(ground: Terrain, dice: Dice) -> Tensor:
     size = len(ground.land)
     kind = dice.choices(("blobs", "ellipse", "rectangle", "stripes", "band", "ring", "parcels"), (7, 2, 2, 3, 2, 1, 2))
     if kind == ["band"]:
@@ -39,7 +39,7 @@ def _changed_ground(ground: Terrain, dice: Dice) -> tuple[Tensor, Tensor]:
     size, level = len(ground.land), ground.level
     step, wiped = torch.zeros(size, size), torch.zeros(size, size)
     for _ in range(dice.choice((1, 1, 2, 3))):
-        region = _region(ground, dice)
+        region = random_region(ground, dice)
         if dice.chance(0.45):  # A flood, which may rise from the shore.
             if ground.water.any() and dice.chance(0.6):
                 rise = dice.log_uniform(2, 20) * (1 + 0.7 * shapes.smooth_noise(size, 25, dice))

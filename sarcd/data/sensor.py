@@ -21,11 +21,11 @@ def random_correlation(dice: Dice, white: float, most: float) -> tuple[float, fl
     return down, across
 
 
-def _shifted(image: Tensor, dice: Dice, most: float) -> Tensor:
+def shifted(image: Tensor, dice: Dice, most: float) -> Tensor:
     """The image moved by up to ``most`` (at most 1) pixels on each axis."""
     size = image.shape[-1]
     padded = pad_edges(image, 1)
-    for dim in (0, 1):
+    for dim in (-2, -1):
         padded = torch.lerp(
             padded.narrow(dim, 1, size), padded.narrow(dim, 1 + dice.sign(), size), most * dice.random()
         )
@@ -38,13 +38,13 @@ def _jpeg(image: Tensor, quality: int) -> Tensor:
     return torch.from_numpy(np.asarray(Image.open(buffer), dtype=np.float32))
 
 
-def _filtered(image: Tensor, dice: Dice) -> Tensor:
+def filtered(image: Tensor, dice: Dice) -> Tensor:
     if dice.chance(0.3):
         return window_median(image, 3)
     return torch.lerp(image, gaussian_mean(image, dice.uniform(0.5, 1.6)), dice.uniform(0.6, 1))
 
 
-def _stored_in_eight_bits(dates: list[Tensor], dice: Dice) -> list[Tensor]:
+def stored_in_eight_bits(dates: list[Tensor], dice: Dice) -> list[Tensor]:
     mean = float(dates[0].mean() + dates[1].mean()) / 2
     gain = dice.uniform(30, 150) / mean
     black = dice.uniform(0.1, 0.7) * mean if dice.chance(0.15) else 0.0  # A stretch that sends the water to zero.
@@ -58,7 +58,7 @@ def _stored_in_eight_bits(dates: list[Tensor], dice: Dice) -> list[Tensor]:
 def observe(before: Tensor, after: Tensor, dice: Dice) -> tuple[Tensor, Tensor]:
     """Two clean amplitude images as one random sensor would deliver them."""
     for _ in range(dice.choices((0, 1, 2), weights=(40, 48, 12))[0]):
-        after = _shifted(after, dice, dice.choice((0.4, 1.0, 1.0)))
+        after = shifted(after, dice, dice.choice((0.4, 1.0, 1.0)))
     if dice.chance(0.5):
         sigma = dice.uniform(0.4, 1.0)
         before, after = gaussian_mean(torch.stack([before, after]), sigma)
@@ -73,8 +73,8 @@ def observe(before: Tensor, after: Tensor, dice: Dice) -> tuple[Tensor, Tensor]:
         for date, date_looks in zip((before, after), looks, strict=True)
     ]
     for index in dice.choices(([], [0], [1], [0, 1]), weights=(75, 5, 5, 15))[0]:
-        dates[index] = _filtered(dates[index], dice)
+        dates[index] = filtered(dates[index], dice)
     dates[1] = dates[1] * float(np.exp(dice.gauss(0, 0.07)))
     if dice.chance(0.6):
-        dates = _stored_in_eight_bits(dates, dice)
+        dates = stored_in_eight_bits(dates, dice)
     return dates[0], dates[1]

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from sarcd.config import PARTS, MethodChoice, choose_method, flattened, load, names, parse_override
-from sarcd.data.benchmark import LabelledPair, benchmark_pair, folder_pairs
-from sarcd.errors import SarcdError
+from sarcd.data.benchmark import FLOODS, LabelledPair, benchmark_pair, fetched_folder, folder_pairs, place_folders
+from sarcd.errors import SarcdError, check_choice
 
 Config = dict[str, Any]
 
@@ -23,11 +24,24 @@ class Case:
 
 
 def _pairs(dataset: Config) -> list[LabelledPair]:
-    if dataset["path"] is not None:
-        return folder_pairs(str(dataset["path"]))
-    if not dataset["scenes"]:
+    if dataset.get("planted"):
+        return [LabelledPair(place.name, place, place, place) for place in series_places(dataset)]
+    if dataset["path"] is None and not dataset["scenes"]:
         raise SarcdError("dataset=folder needs a folder; add dataset.path=DIR")
-    return [benchmark_pair(scene) for scene in dataset["scenes"]]
+    pairs = [] if dataset["path"] is None else folder_pairs(str(dataset["path"]))
+    for scene in [] if pairs else dataset["scenes"]:
+        pairs += folder_pairs(fetched_folder(scene)) if scene in FLOODS else [benchmark_pair(scene)]
+    check_choice("dataset.part", part := dataset.get("part", "all"), ("all", "even", "odd"))
+    return pairs if part == "all" else pairs[part == "odd" :: 2]
+
+
+def series_places(dataset: Config) -> list[Path]:
+    return list(map(fetched_folder, dataset["scenes"])) if dataset["path"] is None else place_folders(dataset["path"])
+
+
+def shown_override(text: str) -> str:
+    """As a label has it."""
+    return text.replace("method.", "", 1)
 
 
 def _preset(name: str, pair: LabelledPair) -> str | None:
@@ -51,7 +65,7 @@ def _method_and_overrides(cfg: Config, typed: list[str]) -> tuple[Config, Config
     composed = cfg["method"]
     defaults = _defaults(composed)
     known, named = dict(flattened(defaults)), {text.partition("=")[0].lstrip("+") for text in typed}
-    overrides = {part: cfg[part] for part in PARTS if cfg.get(part)}
+    overrides = {part: cfg[part] for part in (*PARTS, "only") if cfg.get(part)}
     for key, value in flattened(composed):
         if key not in known or known[key] != value or f"method.{key}" in named:
             overrides[key if key in known else f"+{key}"] = value
@@ -82,8 +96,8 @@ def plan(cfg: Config, typed: list[str]) -> list[Case]:
     method, overrides = _method_and_overrides(cfg, typed)
     name = method.get("name", "method")
     if cfg["ckpt"] is not None and "weights" not in method:
-        raise SarcdError(f"{name} has no network to take ckpt=; use method=ffdnet_kmeans, ffdnet_fcm or auto")
-    shown = [text for text in typed if text.lstrip("+").startswith(("method.", "preset=", "ckpt=", *PARTS))]
-    label = " ".join([name, *(text.replace("method.", "", 1) for text in shown)])
+        raise SarcdError(f"{name} has no network to take ckpt=; use method=ffdnet_kmeans, ffdnet_fcm, auto or flood")
+    shown = [text for text in typed if text.lstrip("+").startswith(("method.", "preset=", "ckpt=", "only=", *PARTS))]
+    label = " ".join([name, *map(shown_override, shown)])
     overrides = _with_checkpoint(method, overrides, cfg["ckpt"])
     return [Case(label, pair, choose_method(method, _preset(cfg["preset"]["name"], pair), overrides)) for pair in pairs]

@@ -25,11 +25,43 @@ def _shrunk(shape: Shape, read: Callable[[Window], list[np.ndarray]], longest: i
     return torch.cat([block_mean(part, factor) for part in parts], 1).numpy()
 
 
+def white_of(amplitudes: np.ndarray) -> float:
+    """The amplitude to show as white."""
+    sample = amplitudes.ravel()[:: max(amplitudes.size // 2**16, 1) | 1].astype(np.float32)
+    return float(np.quantile(sample[sample > 0], 0.99)) if sample.any() else 1.0
+
+
+def greys(amplitudes: np.ndarray, white: float) -> np.ndarray:
+    return torch.tensor(amplitudes).float().div_(white).clamp_(max=1).pow_(0.8).mul_(255).byte().numpy()
+
+
+def shrunk_pair(result: Result, factor: int) -> np.ndarray:
+    """Block means of both dates, ``(2, h, w)``."""
+
+    def shrunk(image: np.ndarray) -> torch.Tensor:
+        return block_mean(torch.from_numpy(image).float(), factor)
+
+    parts = (torch.stack([*map(shrunk, result.read_pair(w))]) for w in strips(result.grid.shape, 2**20, factor))
+    return torch.cat(list(parts), 1).numpy()
+
+
+def shrunk_classes(shape: Shape, read: Callable[[Window], np.ndarray], factor: int) -> np.ndarray:
+    """The highest uint8 class of each block, so that a single marked pixel shows."""
+    small = np.zeros([math.ceil(length / factor) for length in shape], np.uint8)
+    for window in strips(shape, multiple=factor):
+        classes, part = read(window), small[window.top // factor :]
+        rows = np.zeros((math.ceil(len(classes) / factor), shape[1]), np.uint8)
+        for target, source in ((rows, classes), (part[: len(rows)].T, rows.T)):
+            for offset in range(factor):
+                lines = source[offset::factor]
+                np.maximum(target[: len(lines)], lines, out=target[: len(lines)])
+    return small
+
+
 def date_pictures(result: Result) -> tuple[np.ndarray, np.ndarray]:
     """Both dates as 8-bit greys, with one stretch."""
-    both = _shrunk(result.grid.shape, lambda window: result.stack.read(window)[0][:2])
-    white = np.quantile(both[both > 0], 0.99) if both.any() else 1
-    before, after = (255 * np.minimum(both / white, 1) ** 0.8).astype(np.uint8)
+    both = shrunk_pair(result, math.ceil(max(result.grid.shape) / _LONGEST))
+    before, after = greys(both, white_of(both))
     return before, after
 
 

@@ -1,7 +1,7 @@
 """Scoring maps against truth masks, a strip at a time and only where both have data."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,11 @@ from sarcd.evaluation.metrics import Metrics
 from sarcd.raster.band import Pixels, both_valid
 from sarcd.raster.grid import Grid
 from sarcd.raster.masks import mask_on_grid, open_mask, read_changed
+from sarcd.typing import Image
 from sarcd.windows import Window, strips
+
+if TYPE_CHECKING:  # Scoring two files needs no torch.
+    from sarcd.scene.result import Result
 
 
 class Truth:
@@ -38,12 +42,12 @@ class Truth:
             raise SarcdError(f"{self.label}: has no valid pixel in common with the map; check both nodata values")
         return Metrics(tp=tp, fp=marked - tp, fn=true - tp, tn=total - marked - true + tp, time=time)
 
-    def score(self, result: Any) -> Metrics:
+    def score(self, result: "Result") -> Metrics:
         """Of a `Result`, with its time."""
         return self.compare(result.read_changed, result.time)
 
 
-def score(changed: Any, truth: Any, valid: Any = None) -> Metrics:
+def score(changed: "Image | Result", truth: Image, valid: Image | None = None) -> Metrics:
     """How well a map agrees with a truth mask.
 
     Args:
@@ -52,7 +56,8 @@ def score(changed: Any, truth: Any, valid: Any = None) -> Metrics:
         valid: booleans of the map's shape; only these pixels are scored.
     """
     if hasattr(changed, "read_changed"):
-        grid, label, read, time = changed.grid, "the map", changed.read_changed, changed.time
+        result: Any = changed
+        grid, label, read, time = result.grid, "the map", result.read_changed, result.time
     else:
         mask = open_mask(changed, "the map")
         grid, label, read, time = mask.grid, mask.channels[0].label, lambda window: read_changed(mask, window), None

@@ -1,13 +1,14 @@
 """The ranked table that ends a sweep."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
+from sarcd.evaluation.cases import shown_override
 from sarcd.evaluation.tables import Record, kappa_table, ranked, read_records, write_records
+from sarcd.search import STORE
 
 
 def _gathered(paths: list[Path], hydra_folder: str | None) -> list[Record]:
@@ -25,7 +26,9 @@ def _gathered(paths: list[Path], hydra_folder: str | None) -> list[Record]:
     for job, overrides in zip(jobs, typed, strict=True):
         own = [text for text in overrides if not text.startswith("dataset=") and any(text not in t for t in typed)]
         for record in job:
-            unsaid = (text for text in own if re.sub(r"^method[.=]", "", text) not in record["label"].split())
+            unsaid = (
+                text for text in own if shown_override(text).removeprefix("method=") not in record["label"].split()
+            )
             record["label"] = " ".join([record["label"], *unsaid])
     return records
 
@@ -34,7 +37,8 @@ class RankSweep(Callback):
     """Gathers the jobs' files, so that it works with any launcher."""
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self.earlier = self._results(config)
+        resumes = (Path(config.hydra.sweep.dir) / STORE).exists()  # A search ranks its earlier trials too.
+        self.earlier = set() if resumes else self._results(config)
 
     @staticmethod
     def _results(config: DictConfig) -> set[tuple[Path, int]]:

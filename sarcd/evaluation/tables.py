@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from sarcd.evaluation.metrics import FIELDS
+from sarcd.evaluation.metrics import FIELDS, Metrics
 from sarcd.files import write_text
 
 Record = dict[str, Any]
@@ -21,10 +21,10 @@ def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def write_records(folder: Path, stem: str, records: list[Record]) -> None:
+def write_records(folder: Path, stem: str, records: list[Record], columns: Sequence[str] = _COLUMNS) -> None:
     write_text(folder / f"{stem}.json", json.dumps({"format_version": FORMAT_VERSION, "results": records}, indent=1))
     table = io.StringIO()
-    csv.writer(table).writerows([_COLUMNS, *([_as_text(record[key]) for key in _COLUMNS] for record in records)])
+    csv.writer(table).writerows([columns, *([_as_text(record[key]) for key in columns] for record in records)])
     write_text(folder / f"{stem}.csv", table.getvalue())
 
 
@@ -57,6 +57,15 @@ def _by_label(records: list[Record]) -> dict[str, dict[str, Record]]:
     for record in records:
         grouped.setdefault(record["label"], {})[record["scene"]] = record
     return grouped
+
+
+def pooled(records: list[Record], name: str) -> list[Record]:
+    """For each label, one record of all its scenes' pixels together."""
+    together = []
+    for row in _by_label(records).values():
+        sums = {key: sum(record[key] for record in row.values()) for key in ("tp", "fp", "fn", "tn", "time")}
+        together.append(next(iter(row.values())) | Metrics(**sums).as_dict() | {"scene": name, "notes": []})
+    return together
 
 
 def ranked(records: list[Record]) -> list[Record]:

@@ -1,7 +1,8 @@
-"""``auto``: a network trained on simulated pairs weighs the log-ratio, and only regions with a strong core are kept."""
+"""``auto``: change that stands out from the noise around it, outlined with the help of a network."""
 
-import math
 import os
+from collections import deque
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,45 +10,53 @@ import torch
 from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
-from sarcd.methods.base import Method, Scene, Scores, Tile
-from sarcd.methods.hysteresis import Hysteresis
-from sarcd.methods.surveys import scene_gain
+from sarcd.evidence.comparison import Comparison
+from sarcd.evidence.decision import GROWTH, Decision, Surroundings, confidence, margins
+from sarcd.evidence.gains import Link, links
+from sarcd.evidence.history import History, in_turn, with_history
+from sarcd.evidence.screening import busy_windows
+from sarcd.evidence.tracking import Marks
+from sarcd.methods.base import Scene, Scores, SeriesMethod, Tile
+from sarcd.methods.classifiers import Manual
 from sarcd.nets.changenet import ChangeNet
 from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
-from sarcd.ops.windows import gaussian_mean, gaussian_radius, window_mean
+from sarcd.ops.local import CELL, REACH
+from sarcd.ops.pyramids import DB
+from sarcd.ops.windows import enlarge, gaussian_mean, gaussian_radius, window_mean
+from sarcd.windows import Window
 
 IMPROBABLE = 0.05
 """A pixel to which the network gives less than this is never marked."""
-_OFFSET = 0.3
-"""Added before the measured log-ratio, as a share of the mean amplitude: ratios of near-zeros mean little."""
+_CONTEXT = 2 * CELL
+"""How much the network and the decision see around the ground that they judge."""
+_ONE_SIDED = 0.25
+"""A change is in the cross-polarised image alone where the other's step is under this share of it."""
 
 
-@dataclass(frozen=True)
-class Channel:
-    """Which two of a tile's images the network gets, in which order, and what it multiplies them by."""
+@dataclass
+class Finding:
+    """What is made of a comparison, for each pixel of the tile."""
 
-    first: int
-    second: int
-    factors: tuple[float, float]
-
-
-def _brighter_first(sample: list[Tile], before: int) -> tuple[int, int]:
-    """An order that depends on the two images and not on which came first, so that swapping them changes nothing."""
-    steps = torch.cat([(tile.images[before + 1] - tile.images[before]).flatten() for tile in sample])
-    lead = float(steps.sum()) or float(steps[(steps != 0).int().argmax()])
-    return (before + 1, before) if lead > 0 else (before, before + 1)
+    confidence: Tensor
+    step: Tensor
+    """``(P, H, W)``: the log-ratio without speckle and gain."""
+    probability: Tensor
+    strength: Tensor
 
 
-class Auto(Method):
+class Auto(SeriesMethod):
     """``measured`` is the share of the measured log-ratio beside the network's, ``sigma`` the final smoothing.
 
-    ``precision`` ``auto`` runs the network in bfloat16 where the processor has it.
+    ``min_change`` is in dB. ``precision`` ``auto`` runs the network in 16 bits where the processor has them.
+    ``screen`` False runs it everywhere, which gives the same map more slowly.
     """
 
-    align = ChangeNet.stride
+    align = CELL
+    tile = 1536
     polarisations = 2
-    bytes_per_pixel = 400
+    bytes_per_pixel = 250
+    history = 10
 
     def __init__(
         self,
@@ -55,62 +64,136 @@ class Auto(Method):
         min_area: int = 0,
         weights: str | None = None,
         match_gain: bool = True,
-        measured: float = 0.5,
-        sigma: float = 1.1,
+        measured: float = 0.6,
+        sigma: float = 0.8,
         precision: str = "auto",
         decision: dict[str, Any] | None = None,
+        min_change: float = 1.5,
+        screen: bool = True,
     ) -> None:
-        super().__init__(Hysteresis(sensitivity, **(decision or {})), min_area)
-        check_number("measured", measured, 0, 1)
-        check_number("sigma", sigma, 0, 20)
+        for name, value, most in (
+            ("sensitivity", sensitivity, 1),
+            ("measured", measured, 1),
+            ("sigma", sigma, 20),
+            ("min_change", min_change, 60),
+        ):
+            check_number(name, value, 0, most)
         check_choice("precision", precision, PRECISIONS)
+        super().__init__(Manual(1 - sensitivity), min_area)
         self.weights = None if weights is None else os.path.abspath(str(weights))  # For workers.
         self.match_gain, self.measured, self.sigma, self.precision = match_gain, measured, sigma, precision
+        self.rules, self.min_change, self.screen, self.cut = (
+            Decision(**(decision or {})),
+            min_change,
+            screen,
+            1 - sensitivity,
+        )
         inference_network(self.weights, ChangeNet.kind, torch.device("cpu"))  # A bad file fails here, at once.
 
     @property
     def halo(self) -> int:
-        return ChangeNet.halo + gaussian_radius(self.sigma)
+        return REACH + GROWTH + max(gaussian_radius(self.sigma) - 8, 0)
 
-    def _channel(self, scene: Scene, sample: list[Tile], before: int) -> Channel:
-        first, second = _brighter_first(sample, before)
-        gain = scene_gain(sample, first, second) if self.match_gain else 0.0
-        if abs(gain) > 0.35:
-            decibels = 20 / math.log(10) * gain * (second - first)
+    def survey(self, scene: Scene) -> list[Link]:
+        found = [link for link, _ in links([tile.dates for tile in scene.sample()])]
+        decibels = DB * float(found[-1].gain[0])
+        if self.match_gain and abs(decibels) > 3 and not scene.radiometry.is_stretched:
             scene.note(
-                f"warning: the after image differs by {decibels:+.1f} dB overall, which is taken for calibration; "
-                "if most of the scene did change, add match_gain=false"
+                f"warning: the after image differs by {decibels:+.1f} dB overall, which is taken for rain or "
+                "calibration; if most of the scene did change, add match_gain=false"
             )
-        up, down = math.exp(gain / 2), math.exp(-gain / 2)
-        total = sum(up * float(tile.images[first].sum()) + down * float(tile.images[second].sum()) for tile in sample)
-        count = sum(tile.before.numel() if tile.valid is None else int(tile.valid.sum()) for tile in sample)
-        mean = total / (2 * count) or 1.0
-        return Channel(first, second, (up / mean, down / mean))
+        return found
 
-    def survey(self, scene: Scene) -> list[Channel]:
-        sample = scene.sample()
-        return [self._channel(scene, sample, before) for before in range(0, len(sample[0].images), 2)]
+    def weigh(self, pair: Comparison, window: Window) -> tuple[Tensor, Tensor, Tensor]:
+        """For a window that starts on a cell: the network's logit and log-ratios, and the strength of the change."""
+        before, after, valid = pair.levelled(window)
+        network = inference_network(self.weights, ChangeNet.kind, before.device)
+        with at_precision(self.precision, before.device):
+            logit, step = (
+                output[0] for output in network.evidence(before[None], after[None], pair.noise_in(window)[None], valid)
+            )
+        low, high = (window_mean(date, 3, valid).add_(self.rules.dark) for date in (before, after))
+        blend = high.div_(low).log_().lerp_(step, 1 - self.measured)
+        size = blend[0].abs_() if len(blend) == 1 else blend.square_().mean(0).sqrt_()
+        strength = gaussian_mean(size.mul_((logit + 2.4).sigmoid_()), self.sigma, valid)
+        return logit, step, strength if valid is None else strength.mul_(valid)
 
-    def _evidence(self, tile: Tile, channel: Channel) -> tuple[Tensor, Tensor]:
-        """The probability of change, and the log-ratio (after over before) times that probability."""
-        first, second = (
-            tile.images[channel.first] * channel.factors[0],
-            tile.images[channel.second] * channel.factors[1],
+    def find(self, pair: Comparison, core: Window, has_history: bool = False) -> tuple[Finding, Surroundings]:
+        """``core`` is the part of the comparison that is wanted. Off the screen, the step is a smoothed ratio."""
+        shape, around = pair.after.amplitudes.shape[1:], Surroundings.of(pair, self.rules, has_history)
+        blank = (pair.ratio.new_zeros(shape) for _ in range(3))
+        found = Finding(next(blank), enlarge(pair.levels[1], 4, shape), next(blank), next(blank))
+        for inner in busy_windows(around.gate > 0, GROWTH // CELL, core, _CONTEXT) if self.screen else [core]:
+            outer = inner.grown(_CONTEXT, shape, CELL)  # type: ignore[arg-type]
+            logit, step, strength = self.weigh(pair, outer)
+            margin = margins(
+                strength,
+                logit,
+                step.abs().amax(0),
+                around.cropped(*outer.halved.slices),
+                self.rules,
+                self.min_change / DB,
+            )
+            here, there = inner.inside(outer), inner.slices
+            found.probability[there] = probability = logit[here].sigmoid()
+            found.confidence[there] = confidence(margin[here]).mul_(probability > IMPROBABLE)
+            found.step[:, *there], found.strength[there] = step[:, *here], strength[here]
+        return found, around
+
+    def _judge(
+        self, history: History, pair: Comparison, link: Link, core: Window
+    ) -> tuple[Finding, Surroundings, Comparison]:
+        """Without earlier dates the brighter one goes first, so that swapping two changes only the direction."""
+        if len(history):
+            pair = with_history(history, pair, self.match_gain)
+            return *self.find(pair, core, has_history=len(history) >= 3), pair
+        found, around = self.find(pair.reversed() if link.is_brighter else pair, core)
+        found.step = found.step.neg_() if link.is_brighter else found.step
+        return found, around, pair
+
+    def score(self, tile: Tile, survey: list[Link]) -> Scores:
+        core = tile.core.moved(-tile.window.top, -tile.window.left)
+        history, pair = deque(in_turn(tile.dates, survey, self.match_gain, self.history), maxlen=1)[0]
+        found, around, _ = self._judge(history, pair, survey[-1], core)
+        steps = {"probability": found.probability, "difference": found.strength}
+        direction = found.step[0] if len(found.step) == 1 else found.step.sum(0)
+        return Scores(
+            found.confidence, direction, steps, found.step[0] * DB, totals=self._totals(found, around, pair, core)
         )
-        network = inference_network(self.weights, ChangeNet.kind, first.device)
-        with at_precision(self.precision, first.device):
-            logit, log_ratio = (output[0] for output in network(first[None], second[None], tile.valid))
-        low, high = (window_mean(image, 3, tile.valid).add_(_OFFSET) for image in (first, second))
-        probability = logit.sigmoid_()
-        step = high.div_(low).log_().lerp_(log_ratio, 1 - self.measured).mul_(probability)
-        return probability, step if channel.first < channel.second else step.neg_()
 
-    def score(self, tile: Tile, survey: list[Channel]) -> Scores:
-        probability, step = self._evidence(tile, survey[0])
-        strength = step.abs()
-        for channel in survey[1:]:  # The root mean square: wind on water shows in VV alone, a flood in both.
-            other_probability, other_step = self._evidence(tile, channel)
-            probability, step = torch.maximum(probability, other_probability), step + other_step
-            strength = torch.hypot(strength, other_step) / math.sqrt(2)
-        strength = gaussian_mean(strength, self.sigma, tile.valid).mul_(probability > IMPROBABLE)
-        return Scores(strength, step, {"probability": probability, "difference": strength})
+    def _totals(self, found: Finding, around: Surroundings, pair: Comparison, core: Window) -> dict[str, float]:
+        """The least step that could show, summed over a grid of the ground; and the pixels changed in VH alone."""
+        rows, columns = (
+            slice(-(-start // 16) * 8, -(-stop // 2), 8)
+            for start, stop in ((core.top, core.bottom), (core.left, core.right))
+        )
+        noise = enlarge(pair.spread[:, 1].amin(0), CELL // 16, around.floor[::8, ::8].shape)[
+            rows.start // 8 :, columns.start // 8 :
+        ]
+        floor = around.floor[rows, columns]
+        least = torch.maximum(floor / 0.8, self.rules.significance * noise[: floor.shape[0], : floor.shape[1]])
+        least = (least * DB * (self.cut / (1 - self.cut + 1e-9)) ** (1 / 3)).clamp_(self.min_change, 60)
+        least = least if pair.share is None else least[pair.share[rows, columns] > 0]
+        totals = {"ground": float(least.numel()), "smallest_db": float(least.sum())}
+        if len(found.step) == 2:
+            co, cross = found.step[:, *core.slices][:, found.confidence[core.slices] > self.cut].abs()
+            totals |= {"changed": float(len(co)), "cross_only": float((co < _ONE_SIDED * cross).sum())}
+        return totals
+
+    def remarks(self, totals: Mapping[str, float]) -> list[str]:
+        if totals["cross_only"] < max(100, 0.2 * totals["changed"]):
+            return []
+        return [
+            f"warning: {totals['cross_only'] / totals['changed']:.0%} of the change is in VH (or HV) alone, as radio "
+            "interference is; to leave it out, add --band VV (or HH)"
+        ]
+
+    def follow(self, tile: Tile, survey: list[Link]) -> Iterator[Marks]:
+        shape = tile.window.shape
+        core = tile.core.moved(-tile.window.top, -tile.window.left).grown(CELL, shape)  # The tracker looks around.
+        for (history, pair), link in zip(
+            in_turn(tile.dates, survey, self.match_gain, self.history), survey, strict=True
+        ):
+            found, _, judged = self._judge(history, pair, link, core)
+            reference = judged.before.amplitudes * enlarge(judged.gain.exp(), CELL, shape)
+            yield Marks(found.confidence > self.cut, pair.after, reference, enlarge(pair.gain.mean(0), CELL, shape))

@@ -3,14 +3,17 @@
 Methods see amplitudes on the 0-255 working scale, and never a file, a name or a truth mask.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, reduce
 from typing import Any, Protocol, TypeVar
 
 import torch
 from torch import Tensor
 
 from sarcd.errors import check_number
+from sarcd.evidence.dates import Date, common
+from sarcd.evidence.tracking import Marks
 from sarcd.ops.histogram import Histogram
 from sarcd.ops.windows import window_sum
 from sarcd.windows import Shape, Window
@@ -18,16 +21,35 @@ from sarcd.windows import Shape, Window
 T = TypeVar("T")
 
 
-@dataclass
 class Tile:
-    """A window of the scene with its halo. Only the ``core`` of what is computed from it is kept."""
+    """A window of the scene with its halo. Only the ``core`` of what is computed from it is kept.
 
-    images: list[Tensor]
-    """``(H, W)`` each and 0 on nodata: before and after of the first polarisation, then of the next."""
-    valid: Tensor | None
-    """None if every pixel is valid."""
-    window: Window
-    core: Window
+    ``dates`` are oldest first, and are read when asked for. The last two are the pair.
+    """
+
+    dates: Sequence[Date]
+
+    def __init__(self, images: list[Tensor], valid: Tensor | None, window: Window, core: Window) -> None:
+        """From the pair's `images`."""
+        self.dates = [Date(torch.stack(images[date::2]), valid) for date in range(min(len(images), 2))]
+        self.window, self.core = window, core
+
+    @classmethod
+    def of(cls, dates: Sequence[Date], window: Window, core: Window) -> "Tile":
+        tile = cls([], None, window, core)
+        tile.dates = dates
+        return tile
+
+    @cached_property
+    def valid(self) -> Tensor | None:
+        """Where both dates of the pair have data; None if everywhere."""
+        return reduce(common, (date.valid for date in self.dates[-2:]))
+
+    @cached_property
+    def images(self) -> list[Tensor]:
+        """``(H, W)`` each and 0 where not `valid`: before and after of the first polarisation, then of the next."""
+        pair = [d.amplitudes if d.valid is self.valid else d.amplitudes * self.valid for d in self.dates[-2:]]
+        return [image for images in zip(*pair, strict=True) for image in images]
 
     @property
     def before(self) -> Tensor:
@@ -42,11 +64,24 @@ class Tile:
         return image[self.core.inside(self.window)]
 
 
+@dataclass(frozen=True)
+class Radiometry:
+    """What is known of the working scale."""
+
+    units: tuple[float, ...] | None = None
+    """For each polarisation, the amplitude of a backscatter of 0 dB; None if the input is not calibrated."""
+    is_stretched: bool = False
+    """Whether the dates were dB of unknown stretches, so that their levels cannot be compared."""
+
+
 class Scene(Protocol):
     """What a survey can ask of the pair."""
 
     @property
     def shape(self) -> Shape: ...
+
+    @property
+    def radiometry(self) -> Radiometry: ...
 
     def map(self, function: Callable[[Tile], T], halo: int = 0) -> Iterator[tuple[Window, T]]:
         """A picklable function's result for every tile that has valid pixels."""
@@ -68,6 +103,12 @@ class Scores:
     """Positive where the ground got brighter; only its sign is used."""
     steps: dict[str, Tensor] = field(default_factory=dict)
     """Intermediate images, by name."""
+    change_db: Tensor | None = None
+    """The step without speckle, if the method has a better one than a smoothed ratio."""
+    water: Tensor | None = None
+    """uint8: 1 where the before image shows water, plus 2 where the after image does."""
+    totals: dict[str, float] = field(default_factory=dict)
+    """Sums over the core, which are added up over the scene for `Method.remarks`."""
 
 
 class ScoreField(Protocol):
@@ -119,6 +160,9 @@ class Method:
     polarisations = 1
     bytes_per_pixel = 200
     """An upper estimate of the working memory for each pixel of a tile."""
+    maps_water = False
+    history = 0
+    """How many dates earlier than the pair it can use."""
 
     def __init__(self, classifier: Classifier, min_area: int = 0) -> None:
         check_number("min_area", min_area, 0, whole=True)
@@ -138,6 +182,21 @@ class Method:
 
     def decide(self, scores: ScoreField) -> Rule:
         return self.classifier.fit(scores)
+
+    def remarks(self, totals: Mapping[str, float]) -> list[str]:
+        """Notes for the user, from the scene's `Scores.totals`."""
+        return []
+
+
+class SeriesMethod(Method):
+    """A method that can also go through a series, one date at a time."""
+
+    rim = 2
+    """By how many pixels two outlines of one change may differ. With 0, no neighbour is looked at."""
+
+    def follow(self, tile: Tile, survey: Any) -> Iterator[Marks]:
+        """What changed at each date but the first."""
+        raise NotImplementedError
 
 
 def brightening(before: Tensor, after: Tensor, valid: Tensor | None, size: int = 3) -> Tensor:

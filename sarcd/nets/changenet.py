@@ -1,59 +1,40 @@
-"""The network behind ``auto``: a small U-Net that tells change from speckle and other harmless differences."""
+"""The network behind ``auto``: it tells change from speckle, rain and other harmless differences."""
 
 from dataclasses import dataclass
 
 import torch
-import torch.nn.functional as F
-from torch import Tensor, nn
+from torch import Tensor
 
-from sarcd.errors import check_number
+from sarcd.nets.unet import UNet
+from sarcd.ops.pyramids import half_log, halved, pyramid, spreads
 
 
 @dataclass(frozen=True)
 class ChangeNetSpec:
-    """Channels at a half, a quarter and an eighth of the image's size."""
+    """Channels at a half, a quarter and an eighth of the image's size.
+
+    A network that ``knows_noise`` is told how noisy the place is, and takes two polarisations at once.
+    """
 
     fine: int = 32
     middle: int = 64
     coarse: int = 64
+    knows_noise: bool = False
 
 
-def _layer(inputs: int, outputs: int, stride: int = 1) -> nn.Sequential:
-    convolution = nn.Conv2d(inputs, outputs, 3, stride, padding=1)
-    nn.init.kaiming_normal_(convolution.weight, a=0.5)
-    return nn.Sequential(convolution, nn.ReLU(inplace=True))
-
-
-class ChangeNet(nn.Module):
-    """Gives each pixel the logit of change, and the log-ratio of the two dates without their speckle.
-
-    Like FFDNet it works on 2×2 sub-images, so no layer runs at full size.
-    """
+class ChangeNet(UNet):
+    """Gives each pixel the logit of change, and the log-ratio of the two dates without their speckle."""
 
     kind = "changenet"
-    halo = 56
-    """How far a pixel's result reaches."""
-    stride = 8
-    """Tile origins must be multiples of this."""
     floor = 0.03
     """Added before logarithms, as a share of the mean amplitude."""
 
     def __init__(self, spec: ChangeNetSpec) -> None:
-        super().__init__()
+        super().__init__(spec.fine, spec.middle, spec.coarse, 3 if spec.knows_noise else 2)
         self.spec = spec
-        fine, middle, coarse = spec.fine, spec.middle, spec.coarse
-        for channels in (fine, middle, coarse):
-            check_number("channels", channels, 1, 1024, whole=True)
-        self.encode_fine = nn.Sequential(_layer(24, fine), _layer(fine, fine))
-        self.encode_middle = nn.Sequential(_layer(fine, middle, 2), _layer(middle, middle))
-        self.bottom = nn.Sequential(
-            _layer(middle, coarse, 2), _layer(coarse, coarse), _layer(coarse, coarse), nn.Conv2d(coarse, middle, 1)
-        )
-        self.decode_middle = nn.Sequential(_layer(middle, middle), nn.Conv2d(middle, fine, 1))
-        self.decode_fine = nn.Sequential(_layer(fine, fine), _layer(fine, fine), nn.Conv2d(fine, 8, 3, padding=1))
 
     def features(self, before: Tensor, after: Tensor, valid: Tensor | None) -> Tensor:
-        """Six views of the pair, ``(N, 6, H, W)``. All are 0 on nodata, just as beyond the border."""
+        """The six views ``(N, 6, H, W)`` of a network that does not know the noise; 0 on nodata."""
         first, second = before + self.floor, after + self.floor
         log_first, log_second = first.log(), second.log()
         views = [
@@ -68,16 +49,56 @@ class ChangeNet(nn.Module):
         return stacked if valid is None else torch.where(valid.unsqueeze(-3), stacked, 0)
 
     def forward(self, before: Tensor, after: Tensor, valid: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """``(N, H, W)`` amplitudes of any size, divided by the scene's mean, to (logit, log-ratio) of that shape."""
-        height, width = before.shape[-2:]
-        views = F.pad(self.features(before, after, valid), (0, -width % self.stride, 0, -height % self.stride))
-        fine = self.encode_fine(F.pixel_unshuffle(views, 2).contiguous(memory_format=torch.channels_last))
-        middle = self.encode_middle(fine)
-        middle = F.interpolate(self.bottom(middle), scale_factor=2).add_(middle)
-        fine = F.interpolate(self.decode_middle(middle), scale_factor=2).add_(fine)
-        output = F.pixel_shuffle(self.decode_fine(fine).contiguous(), 2)[..., :height, :width].to(before.dtype)
-        return output[:, 0] * 4, output[:, 1]
+        """``(N, H, W)`` amplitudes of any size, divided by their mean, to (logit, log-ratio) of that shape.
 
-    def for_inference(self) -> "ChangeNet":
-        """The network, ready to run."""
-        return self.eval()
+        The noise is taken to be the same all over each image; `evidence` takes a map of it.
+        """
+        if not self.spec.knows_noise:
+            views = self.padded(self.features(before, after, valid))
+            output = self.run(list(views.unbind(1)), [], before.shape)
+            return output[:, 0] * 4, output[:, 1]
+        ratio = half_log(after.detach(), self.floor) - half_log(before.detach(), self.floor)
+        noise = spreads(pyramid(ratio if valid is None else torch.where(halved(valid.float()) == 1, ratio, torch.nan)))
+        logit, log_ratios = self.evidence(before[:, None], after[:, None], noise[:, None, :, None, None], valid)
+        return logit, log_ratios[:, 0]
+
+    def evidence(
+        self, before: Tensor, after: Tensor, noise: Tensor, valid: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """The logit ``(N, H, W)`` and each polarisation's log-ratio, from ``(N, P, H, W)`` amplitudes; P is 1 or 2.
+
+        ``noise`` is ``(N, P, 3, h, w)``: the spread of each level of the log-ratio's `pyramid`, for each 2×2 block
+        of the padded image or one for all. A second polarisation whose noise is 0 is absent.
+        """
+        if not self.spec.knows_noise:
+            return self._stretched(before, after, noise, valid)
+        shape, count = before.shape, before.shape[1]
+        present = self.padded(torch.ones_like(before[:, 0]) if valid is None else valid.expand_as(before[:, 0]).float())
+        first, second = self.padded(before) + self.floor, self.padded(after) + self.floor
+        share, mask = halved(present), present[:, None]
+        ratio, level = (second / first).log().mul(mask), (second * first).log().mul(mask * 0.5)
+        fine = noise[:, :, 0].expand(-1, -1, *share.shape[1:])
+        weight = torch.where(fine > 0, 0.25 / fine, 0).repeat_interleave(2, -1).repeat_interleave(2, -2)
+        scaled = ((second - first) / (second + first) * weight * mask).clamp(-3, 3) * 1.5
+        told = (noise.clamp(min=0.005).log() + 5.3).mul(0.4) * share[:, None, None]
+        full, half = [ratio[:, 0], level[:, 0], scaled[:, 0]], [share, *told[:, 0].unbind(1)]
+        if count == 1:
+            full, half = [*full, torch.zeros_like(present)], [*half, *[torch.zeros_like(share)] * 4]
+        else:
+            there = fine[:, 1] > 0
+            full.append(scaled[:, 1])
+            half += [halved(ratio[:, 1]) * there, halved(level[:, 1]) * there, told[:, 1, 0], told[:, 1, 2]]
+        output = self.run(full, half, shape)
+        return output[:, 0] * 4, output[:, 1 : 1 + count]
+
+    def _stretched(self, before: Tensor, after: Tensor, noise: Tensor, valid: Tensor | None) -> tuple[Tensor, Tensor]:
+        """A network that does not know the noise learned on noisy pairs, so a quiet pair's ratio is stretched."""
+        stretch = (0.15 / noise[:, :, 1].clamp(min=1e-3)).clamp(1, 2.5)
+        if stretch.shape[-2:] != (1, 1):
+            stretch = stretch.repeat_interleave(2, -1).repeat_interleave(2, -2)
+            stretch = stretch[..., : before.shape[-2], : before.shape[-1]]
+        factor = ((after + self.floor) / (before + self.floor)) ** ((stretch - 1) / 2)
+        pairs = zip((before / factor).unbind(1), (after * factor).unbind(1), strict=True)
+        logits, ratios = zip(*(self(first, second, valid) for first, second in pairs), strict=True)
+        absent = (noise[:, :, 0, :1, :1] == 0) * 1e3
+        return (torch.stack(logits, 1) - absent).amax(1), torch.stack(ratios, 1) / stretch

@@ -1,4 +1,4 @@
-"""Running a network in bfloat16 where that is faster."""
+"""Running a network in 16 bits where that is faster."""
 
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -8,14 +8,16 @@ import torch
 PRECISIONS = ("auto", "float32")
 
 
-def _has_bfloat16(device: torch.device) -> bool:
+def fast_dtype(device: torch.device) -> torch.dtype | None:
+    """bfloat16 on a processor with instructions for it, float16 on older GPUs with tensor cores, else None."""
     if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+        major = torch.cuda.get_device_capability(device)[0]
+        return torch.bfloat16 if major >= 8 else torch.float16 if major == 7 else None
+    has_instructions = device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+    return torch.bfloat16 if has_instructions else None
 
 
 def at_precision(precision: str, device: torch.device) -> AbstractContextManager[Any]:
-    """``auto`` is bfloat16 on a processor that has instructions for it, and float32 elsewhere."""
-    return (
-        torch.autocast(device.type, torch.bfloat16) if precision == "auto" and _has_bfloat16(device) else nullcontext()
-    )
+    """``auto`` is the device's `fast_dtype`, and float32 without one."""
+    dtype = fast_dtype(device) if precision == "auto" else None
+    return nullcontext() if dtype is None else torch.autocast(device.type, dtype)

@@ -18,9 +18,10 @@ from sarcd.errors import SarcdError
 from sarcd.files import PathLike, atomic
 from sarcd.nets.changenet import ChangeNet, ChangeNetSpec
 from sarcd.nets.ffdnet import Despeckler, DespecklerSpec
+from sarcd.nets.floodnet import FloodNet, FloodNetSpec
 
 FORMAT_VERSION = 1
-Network = Despeckler | ChangeNet
+Network = Despeckler | ChangeNet | FloodNet
 _CHECKPOINT_PREFIX = "network."
 
 
@@ -31,6 +32,8 @@ def header(network: Network) -> dict[str, Any]:
 
 def build(kind: str, spec: dict[str, Any]) -> Network:
     """An untrained network."""
+    if kind == FloodNet.kind:
+        return FloodNet(FloodNetSpec(**spec))
     return Despeckler(DespecklerSpec(**spec)) if kind == Despeckler.kind else ChangeNet(ChangeNetSpec(**spec))
 
 

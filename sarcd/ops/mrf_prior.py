@@ -66,7 +66,8 @@ def around(image: Tensor) -> Tensor:
 
 
 def _log_odds(lean: Tensor) -> Tensor:
-    return lean.clamp_(-_SURE, _SURE).mul_(0.5).add_(0.5).logit_()
+    """``log(u / (1 - u))`` of the membership u behind a lean, which is overwritten."""
+    return torch.logit(lean.clamp_(-_SURE, _SURE).mul_(0.5).add_(0.5))
 
 
 def prior_log_odds(

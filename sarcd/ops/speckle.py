@@ -102,3 +102,15 @@ def restore_point_targets(clean: Tensor, noisy: Tensor, least: float, valid: Ten
     surroundings = window_mean(clean.log1p(), TARGET_WINDOW, valid).expm1()
     share = (noisy / (5 * surroundings).clamp(min=least) - 1).mul_(2).clamp_(0, 1)
     return torch.lerp(clean, torch.maximum(clean, noisy), share)
+
+
+def looks_of_ratios(log_ratios: Tensor) -> float:
+    """The looks of two dates, from their ``(n,)`` log amplitude ratios, in which the ground's texture cancels.
+
+    The ratio of two intensities of L looks is F(2L, 2L), so ``sqrt(2L) sinh(r)`` is Student's t with 2L degrees of
+    freedom. Its quartile is matched to the ratios' own, which change on a small part of the ground hardly moves.
+    """
+    quartile = float((log_ratios - log_ratios.median()).abs().median())
+    freedom = 2 * torch.logspace(-0.3, 3, 4096, dtype=torch.float64, device="cpu")
+    student = 0.67449 + 0.24534 / freedom + 0.07945 / freedom**2  # Fisher's series for t's upper quartile.
+    return float(freedom[((student / freedom.sqrt()).asinh() - quartile).abs().argmin()]) / 2

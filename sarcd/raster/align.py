@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from affine import Affine
 from rasterio.crs import CRS
 from rasterio.enums import Resampling
 from rasterio.warp import reproject
@@ -63,7 +64,15 @@ class Shifted:
         return _amplitude(power[:, :-1] * (1 - far) + power[:, 1:] * far if far else power)
 
 
-def _footprint(grid: Grid, window: Window, other: Grid) -> tuple[float, float, float, float] | None:
+def near_longitude(x: np.ndarray, grid: Grid) -> np.ndarray:
+    """In a geographic CRS, longitudes on the grid's own side of the antimeridian."""
+    if grid.crs is None or not grid.crs.is_geographic or grid.transform is None:
+        return x
+    middle = applied(grid.transform, np.array(grid.shape[1] / 2), np.array(grid.shape[0] / 2))[0]
+    return x - 360 * np.round((x - middle) / 360)
+
+
+def footprint(grid: Grid, window: Window, other: Grid) -> tuple[float, float, float, float] | None:
     """The top, left, bottom and right, in ``other``'s pixels, of a window of ``grid``."""
     assert grid.transform is not None and other.transform is not None
     columns, rows = np.meshgrid(np.linspace(window.left, window.right, 9), np.linspace(window.top, window.bottom, 9))
@@ -74,17 +83,29 @@ def _footprint(grid: Grid, window: Window, other: Grid) -> tuple[float, float, f
                 x, y = map(np.array, transform_points(grid.crs, other.crs, x, y))
         except Exception:  # GDAL's own error classes, for points that the other projection cannot hold.
             return None
-    columns, rows = applied(~other.transform, x, y)
+    columns, rows = applied(~other.transform, near_longitude(x, other), y)
     if not (np.isfinite(rows).all() and np.isfinite(columns).all()):
         return None
     return rows.min(), columns.min(), rows.max(), columns.max()
 
 
-def _covering(bounds: tuple[float, float, float, float] | None, grid: Grid, margin: float) -> Window:
+def covering(bounds: tuple[float, float, float, float] | None, grid: Grid, margin: float) -> Window:
+    """The window of the grid around a `footprint`."""
     if bounds is None:
         return Window(0, 0, 0, 0)
     starts, ends = (math.floor(edge - margin) for edge in bounds[:2]), (math.ceil(edge + margin) for edge in bounds[2:])
     return Window(*starts, *ends).overlap(Window.whole(grid.shape))
+
+
+def shared_part(first: Grid, second: Grid) -> float:
+    """The share of the larger of two grids that the other covers; 1 if they are not both on a map."""
+    if first.transform is None or second.transform is None or (first.crs is None) != (second.crs is None):
+        return 1.0
+    shares = []
+    for one, other in ((first, second), (second, first)):
+        window = covering(footprint(other, Window.whole(other.shape), one), one, margin=0)
+        shares.append(0 if window.is_empty else math.prod(window.shape) / math.prod(one.shape))
+    return min(shares)
 
 
 @dataclass(eq=False)
@@ -96,17 +117,21 @@ class Warped:
 
     def _block(self, block: Window) -> np.ndarray:
         source_grid, power = self.layer.grid, np.full(block.shape, np.nan, np.float32)
-        bounds = _footprint(self.grid, block, source_grid)
-        source = _covering(bounds, source_grid, margin=3)
+        bounds = footprint(self.grid, block, source_grid)
+        source = covering(bounds, source_grid, margin=3)
         if bounds is None or source.is_empty:
             return power
         finer = (bounds[2] - bounds[0]) * (bounds[3] - bounds[1]) > 2 * power.size
+        origin = source_grid.cropped(source).transform
+        assert origin is not None
+        if same_crs(source_grid.crs, self.grid.crs):  # One may count longitudes from -180, the other from 0.
+            origin = Affine.translation(float(near_longitude(np.array(origin.c), self.grid)) - origin.c, 0) * origin
         anywhere = CRS.from_epsg(3857)  # Two grids without a CRS share one.
         with gdal_settings():
             reproject(
                 _power(self.layer.read(source)),
                 power,
-                src_transform=source_grid.cropped(source).transform,
+                src_transform=origin,
                 src_crs=source_grid.crs or anywhere,
                 src_nodata=np.nan,
                 dst_transform=self.grid.cropped(block).transform,
@@ -134,7 +159,12 @@ def _same_points(first: Grid, second: Grid) -> bool:
 def overlap(first: Grid, second: Grid, labels: tuple[str, str]) -> Window:
     """The part of the first grid that the second covers. Grids that cannot be matched are refused."""
     both = " and ".join(labels)
-    placed = [grid.transform is not None or bool(grid.gcps) for grid in (first, second)]
+    placed = [grid.transform is not None or bool(grid.gcps or grid.rpcs) for grid in (first, second)]
+    if first.rpcs != second.rpcs and all(placed):
+        raise SarcdError(
+            f"{both}: are not on one grid, and RPCs cannot align them without a terrain model; "
+            "terrain-correct both first, as with gdalwarp -rpc"
+        )
     if (first.gcps or second.gcps) and all(placed) and not _same_points(first, second):
         raise SarcdError(
             f"{both}: are not on one grid, and ground control points are too coarse to align them; "
@@ -151,7 +181,7 @@ def overlap(first: Grid, second: Grid, labels: tuple[str, str]) -> Window:
         if first.shape == second.shape and first.transform.almost_equals(second.transform):
             return Window.whole(first.shape)
         raise SarcdError(f"{both}: lie on different grids and only one has a CRS; assign one to the other")
-    window = _covering(_footprint(second, Window.whole(second.shape), first), first, margin=-0.49)
+    window = covering(footprint(second, Window.whole(second.shape), first), first, margin=-0.49)
     if window.is_empty:
         raise SarcdError(f"{both}: do not overlap; give two images of the same place")
     return window

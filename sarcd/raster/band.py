@@ -1,8 +1,9 @@
 """One band of a file or an array, read a window at a time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from datetime import datetime
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -51,28 +52,73 @@ class Band:
     block_bytes: int = 0
     """The least that must be decoded to read any pixel."""
     is_plain_array: bool = False
+    file_name: str = ""
+    product: str = ""
+    """The names of the folders and archive around the file, innermost first."""
+    time: datetime | None = None
+    """Its place on a time axis."""
+    flags: "tuple[Flags, ...]" = ()
 
-    @property
-    def path(self) -> Path | None:
-        return Path(self.label) if self.files else None
+    def facts(self, **changes: Any) -> dict[str, Any]:
+        """The arguments that make another kind of band with this one's description."""
+        return {item.name: getattr(self, item.name) for item in fields(Band)} | changes
 
     def stored(self, window: Window) -> Pixels:
         """The values as stored, masked only by a mask or alpha band."""
         raise NotImplementedError
 
-    def read(self, window: Window) -> Pixels:
-        """Real values with declared nodata, NaN and infinities masked. The array may be the caller's own."""
+    def raw(self, window: Window) -> Pixels:
+        """Real values as stored, with declared nodata, flags, NaN and infinities masked. Not to be changed."""
         values, valid = self.stored(window)
         if self.nodata is not None and np.isfinite(self.nodata):
             with np.errstate(over="ignore"):
                 valid = both_valid(valid, values != float(self.nodata))
+        for flags in self.flags:
+            valid = both_valid(valid, flags.usable(window))
         if values.dtype.kind == "c":
             values = np.abs(values)
-        if (self.gain, self.offset) != (1, 0):
-            values = values.astype(np.float32) * self.gain + self.offset
         if values.dtype.kind == "f" and not (np.isfinite(values.min()) and np.isfinite(values.max())):
             valid = both_valid(valid, np.isfinite(values))
         return values, None if valid is None or valid.all() else valid
+
+    def decoded(self, values: np.ndarray) -> np.ndarray:
+        """Stored values through the file's scale and offset."""
+        return values if (self.gain, self.offset) == (1, 0) else values.astype(np.float32) * self.gain + self.offset
+
+    def read(self, window: Window) -> Pixels:
+        """`raw` values, `decoded`."""
+        values, valid = self.raw(window)
+        return self.decoded(values), valid
+
+
+@dataclass(frozen=True, eq=False)
+class Flags:
+    """A band of classes, of which ``unusable`` mean nodata; with ``inverse``, all the others do."""
+
+    band: Band
+    unusable: tuple[int, ...]
+    inverse: bool = False
+
+    def usable(self, window: Window) -> np.ndarray:
+        return np.isin(self.band.stored(window)[0], self.unusable, invert=not self.inverse)
+
+
+@dataclass(kw_only=True, eq=False)
+class ComplexBand(Band):
+    """A real and an imaginary band as one."""
+
+    parts: tuple[Band, Band]
+
+    @classmethod
+    def of(cls, real: Band, imaginary: Band, name: str) -> "ComplexBand":
+        facts = real.facts(name=name, unit="", dtype=np.dtype(np.complex64), nodata=None, gain=1.0, offset=0.0)
+        return cls(**facts | {"files": real.files + imaginary.files}, parts=(real, imaginary))
+
+    def stored(self, window: Window) -> Pixels:
+        """One part alone is often 0 by chance, so a pixel is nodata only if both are."""
+        (real, first), (imaginary, second) = (part.read(window) for part in self.parts)
+        valid = None if first is None or second is None else first | second
+        return np.hypot(real, imaginary, dtype=np.float32), valid
 
 
 @dataclass(kw_only=True, eq=False)

@@ -1,34 +1,43 @@
 """Bands of any file that GDAL reads."""
 
+import os
+import re
 import threading
 import warnings
+import weakref
 import xml.etree.ElementTree as ElementTree
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from sarcd.errors import SarcdError
+from sarcd.errors import SarcdError, without_secrets
+from sarcd.raster import remote
 from sarcd.raster.band import Band, Pixels
 from sarcd.raster.grid import Grid, standard_crs
 from sarcd.windows import Window
 
 CACHE_BYTES = 384 * 2**20
 """GDAL's block cache: room for a row of tiles of both dates when a whole scene is stored in strips."""
+T = TypeVar("T")
+_MOST_OPEN = 200
+"""Datasets in each thread. A long series has more files than a process may have open."""
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 
 
 @contextmanager
-def gdal_settings() -> Iterator[None]:
+def gdal_settings(**options: Any) -> Iterator[None]:
     """Bound GDAL's cache, and make it report truncated files that it would pad."""
     strict = {"GDAL_ERROR_ON_LIBJPEG_WARNING": True, "GDAL_PNG_WHOLE_IMAGE_OPTIM": False}
-    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **strict), warnings.catch_warnings():
+    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **strict, **options), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         yield
 
@@ -38,20 +47,50 @@ def truncated(label: object) -> SarcdError:
 
 
 class _Handle:
-    """Keeps a dataset open in each thread, so that its block cache serves the next tile. Pickles as its path."""
+    """Keeps a dataset open in each thread, so that its block cache serves the next tile. Pickles as its address."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self._local = path.absolute(), threading.local()
+    _open: ClassVar[threading.local] = threading.local()
+
+    def __init__(self, address: Path | str) -> None:
+        self.address, self._local = address.absolute() if isinstance(address, Path) else address, threading.local()
+        self.is_remote = isinstance(address, str) and bool(re.search("/vsi(curl|s3|gs|az)", address))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Handle, (self.path,)
+        return _Handle, (self.address,)
 
-    def dataset(self) -> Any:
+    def close(self) -> None:
+        if (dataset := self._local.__dict__.pop("dataset", None)) is not None:
+            dataset.close()
+
+    def _dataset(self) -> Any:
+        if getattr(self._local, "process", None) != os.getpid():  # A forked process must not share the file's offset.
+            self._local.__dict__.clear()
         if not hasattr(self._local, "dataset"):
-            if not self.path.exists():
-                raise SarcdError(f"{self.path}: not found; it must stay in place, at the same path on every worker")
-            self._local.dataset = rasterio.open(self.path)
+            if isinstance(self.address, Path) and not self.address.exists():
+                raise SarcdError(f"{self.address}: not found; it must stay in place, at the same path on every worker")
+            self._local.dataset, self._local.process = rasterio.open(self.address), os.getpid()
+            recent = self._open.__dict__.setdefault("handles", deque())
+            recent.append(weakref.ref(self))
+            if len(recent) > _MOST_OPEN and (oldest := recent.popleft()()) not in (None, self):
+                oldest.close()
         return self._local.dataset
+
+    def use(self, action: Callable[[Any], T]) -> T:
+        """Call ``action(dataset)``. A remote dataset is opened anew and tried again if that fails."""
+        with gdal_settings(**remote.GDAL_OPTIONS if self.is_remote else {}):
+            for is_last in remote.attempts():
+                try:
+                    return action(self._dataset())
+                except RasterioError:
+                    self.close()
+                    if not self.is_remote:
+                        raise
+                    if is_last:
+                        break
+        raise SarcdError(  # Outside the handler, as GDAL's message holds the whole URL.
+            f"{without_secrets(str(self.address)).removeprefix('/vsicurl/')}: is not an image, or the server keeps "
+            "failing; check the address, or download the file"
+        )
 
 
 @dataclass(kw_only=True, eq=False)
@@ -63,13 +102,15 @@ class GdalBand(Band):
 
     def stored(self, window: Window) -> Pixels:
         where = ((window.top, window.bottom), (window.left, window.right))
+
+        def read(dataset: Any) -> Pixels:
+            values = dataset.read(self.index, window=where)
+            if self.alpha is not None:
+                return values, dataset.read(self.alpha, window=where) > 0
+            return values, dataset.read_masks(self.index, window=where) > 0 if self.has_mask else None
+
         try:
-            with gdal_settings():
-                dataset = self.handle.dataset()
-                values = dataset.read(self.index, window=where)
-                if self.alpha is not None:
-                    return values, dataset.read(self.alpha, window=where) > 0
-                return values, dataset.read_masks(self.index, window=where) > 0 if self.has_mask else None
+            return self.handle.use(read)
         except RasterioError as error:
             raise truncated(self.label) from error
 
@@ -79,7 +120,7 @@ def _grid(dataset: Any) -> Grid:
         return Grid(dataset.shape, dataset.transform, standard_crs(dataset.crs))
     points, crs = dataset.gcps
     gcps = tuple((point.row, point.col, point.x, point.y, point.z or 0.0) for point in points)
-    return Grid(dataset.shape, None, crs or None, gcps)
+    return Grid(dataset.shape, None, crs or None, gcps, () if gcps else tuple(sorted(dataset.tags(ns="RPC").items())))
 
 
 def _dtype(name: str) -> np.dtype:
@@ -101,24 +142,24 @@ def _raw_sizes(dataset: Any, path: Path) -> Iterator[tuple[Path, int]]:
                 yield raw, start + line * (dataset.height - 1) + pixel * (dataset.width - 1) + 1
 
 
-def _band(dataset: Any, index: int, path: Path, handle: _Handle) -> GdalBand:
+def _band(dataset: Any, index: int, label: str, files: tuple[Path, ...], handle: _Handle) -> GdalBand:
     at, kinds = index - 1, dataset.colorinterp
     dtype, palette = _dtype(dataset.dtypes[at]), None
     if kinds[at] == ColorInterp.palette:
         palette = np.array(list(dataset.colormap(index).values()), dtype=np.uint8)
     block_height, block_width = dataset.block_shapes[at]
     return GdalBand(
-        label=str(path),
+        label=label,
         grid=_grid(dataset),
         dtype=dtype,
         number=index,
-        name=dataset.descriptions[at] or "",
+        name=dataset.descriptions[at] or dataset.tags(index).get("NETCDF_VARNAME", "").removeprefix("Band1"),
         unit=dataset.units[at] or dataset.tags(ns="ENVI").get("description", "").partition("Unit:")[2].strip(" }"),
         tags={**dataset.tags(), **dataset.tags(index)},
         nodata=dataset.nodatavals[at],
         gain=dataset.scales[at],
         offset=dataset.offsets[at],
-        files=(path, *map(Path, dataset.files)),
+        files=files,
         colour=kinds[at] in _COLOURS,
         palette=palette,
         block_bytes=block_height * block_width * dtype.itemsize * dataset.count,
@@ -129,19 +170,39 @@ def _band(dataset: Any, index: int, path: Path, handle: _Handle) -> GdalBand:
     )
 
 
-def gdal_bands(path: Path) -> list[Band]:
-    """Every band but alpha. No pixel is read."""
-    handle = _Handle(path)
+def _bands(address: Path | str, handle: _Handle, dataset: Any) -> list[Band]:
+    if dataset.count == 0:
+        return [band for name in dataset.subdatasets for band in _subdataset_bands(name, address)]
+    if isinstance(address, Path):
+        for raw, size in _raw_sizes(dataset, address):
+            if raw.stat().st_size < size:
+                raise truncated(raw)
+    indexes = [index for index in dataset.indexes if dataset.colorinterp[index - 1] != ColorInterp.alpha]
+    files = () if handle.is_remote else tuple(map(Path, [*[address] * isinstance(address, Path), *dataset.files]))
+    return [_band(dataset, index, without_secrets(str(address)), files, handle) for index in indexes or dataset.indexes]
+
+
+def _subdataset_bands(name: str, container: Path | str) -> list[Band]:
+    """The variables of a NetCDF, HDF5 or Zarr file are its bands."""
+    bands = gdal_bands(name)
+    for band in bands:
+        band.label, band.name = str(container), band.name or re.split("[:/]", name)[-1]
+    return [band for band in bands if min(band.grid.shape) > 2]
+
+
+def gdal_bands(address: Path | str) -> list[Band]:
+    """Every band but alpha, of a local file or of any name that GDAL knows. No pixel is read."""
+    handle = _Handle(address)
     try:
-        with gdal_settings(), rasterio.open(path.absolute()) as dataset:
-            if dataset.count == 0:
-                raise SarcdError(f"{path}: is a container of several rasters; export the one you want as a GeoTIFF")
-            for raw, size in _raw_sizes(dataset, path):
-                if raw.stat().st_size < size:
-                    raise truncated(raw)
-            indexes = [index for index in dataset.indexes if dataset.colorinterp[index - 1] != ColorInterp.alpha]
-            return [_band(dataset, index, path, handle) for index in indexes or dataset.indexes]
+        bands = handle.use(partial(_bands, address, handle))
     except (RasterioError, UnicodeError) as error:
         raise SarcdError(
-            f"{path}: is not an image, or is damaged; give GeoTIFF, VRT, ENVI, .dim, PNG, BMP, JPEG, .npy or .mat"
+            f"{address}: is not an image, or is damaged; give GeoTIFF, NetCDF, Zarr, HDF5, VRT, ENVI, .dim, PNG, "
+            "BMP, JPEG, .npy or .mat"
         ) from error
+    if not bands:
+        raise SarcdError(f"{address}: holds no raster; export the image as a GeoTIFF")
+    if len({band.number for band in bands}) < len(bands):
+        for number, band in enumerate(bands, 1):
+            band.number = number
+    return bands

@@ -6,6 +6,7 @@ import numpy as np
 from affine import Affine
 from rasterio.crs import CRS
 
+from sarcd.errors import SarcdError
 from sarcd.windows import Shape, Window
 
 ControlPoint = tuple[float, float, float, float, float]
@@ -20,6 +21,8 @@ class Grid:
     transform: Affine | None = None
     crs: CRS | None = None
     gcps: tuple[ControlPoint, ...] = ()
+    rpcs: tuple[tuple[str, str], ...] = ()
+    """The rational polynomial coefficients of an image that nothing else places, as GDAL's tags."""
 
     @property
     def is_located(self) -> bool:
@@ -49,6 +52,24 @@ class Grid:
 def applied(transform: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A transform of arrays of points."""
     return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
+
+
+def transform_of_centres(x: np.ndarray, y: np.ndarray, label: str) -> Affine:
+    """From the coordinates of the pixels' centres along each axis."""
+    steps = []
+    for axis in (x, y):
+        regular = axis.dtype.kind in "iuf"
+        if regular:
+            values = np.unwrap(axis.astype(float), period=360) if np.abs(axis).max() <= 180 else axis.astype(float)
+            step = (values[-1] - values[0]) / (len(values) - 1)
+            error = np.abs(values - values[0] - step * np.arange(len(values))).max()
+            regular = step != 0 and error <= 0.05 * abs(step) + np.spacing(
+                np.abs(axis).max().astype(np.result_type(axis, "f4"))
+            )
+        if not regular:
+            raise SarcdError(f"{label}: its coordinates are not evenly spaced; resample it onto a regular grid")
+        steps.append(float(step))
+    return Affine(steps[0], 0, float(x[0]) - steps[0] / 2, 0, steps[1], float(y[0]) - steps[1] / 2)
 
 
 def standard_crs(crs: CRS | None) -> CRS | None:

@@ -1,5 +1,7 @@
 """Longitudes, latitudes and true areas of pixels."""
 
+from functools import lru_cache
+
 import numpy as np
 from pyproj import Geod, Transformer
 from rasterio.control import GroundControlPoint
@@ -30,17 +32,29 @@ class Ground:
             x, y = applied(self.grid.transform, columns, rows)
         return self._to_wgs84.transform(x, y)
 
-    def pixel_areas(self, window: Window) -> np.ndarray:
-        """Square metres on the ellipsoid of each pixel, measured every 64 pixels and interpolated."""
-        rows, columns = np.arange(window.top, window.bottom), np.arange(window.left, window.right)
-        knot_rows, knot_columns = (np.unique([*axis[::_AREA_STEP], axis[-1]]) for axis in (rows, columns))
-        row, column = np.meshgrid(knot_rows + 0.5, knot_columns + 0.5, indexing="ij")
-        centre = self.lon_lat(row, column)
-        down_azimuth, _, down = _WGS84.inv(*centre, *self.lon_lat(row + 0.01, column))
-        across_azimuth, _, across = _WGS84.inv(*centre, *self.lon_lat(row, column + 0.01))
-        knots = np.nan_to_num(np.abs(1e4 * down * across * np.sin(np.radians(down_azimuth - across_azimuth))))
-        lines = np.stack([np.interp(columns, knot_columns, line) for line in knots]).astype(np.float32)
-        position = np.interp(rows, knot_rows, np.arange(len(knot_rows)))
-        above = position.astype(int)
-        share = (position - above).astype(np.float32)[:, None]
-        return lines[above] * (1 - share) + lines[np.minimum(above + 1, len(lines) - 1)] * share
+    def areas_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Square metres on the ellipsoid of a pixel at each of these positions."""
+        if not rows.size:
+            return np.zeros(rows.shape)
+        centre = self.lon_lat(rows, columns)
+        down_azimuth, _, down = _WGS84.inv(*centre, *self.lon_lat(rows + 0.01, columns))
+        across_azimuth, _, across = _WGS84.inv(*centre, *self.lon_lat(rows, columns + 0.01))
+        return np.nan_to_num(np.abs(1e4 * down * across * np.sin(np.radians(down_azimuth - across_azimuth))))
+
+    def area_of(self, mask: np.ndarray, window: Window) -> float:
+        """Square metres under a window's mask. A pixel's area is measured once in every block of 64×64."""
+        rows, columns = (np.arange(0, length, _AREA_STEP) for length in mask.shape)
+        by_rows = np.stack([mask[row : row + _AREA_STEP].sum(0, dtype=np.uint8) for row in rows])
+        counts = np.add.reduceat(by_rows, columns, axis=1, dtype=np.int64)
+        row, column = counts.nonzero()
+        middles = (
+            (starts + np.minimum(starts + _AREA_STEP, length)) / 2
+            for starts, length in zip((rows[row], columns[column]), mask.shape, strict=True)
+        )
+        return float(self.areas_at(next(middles) + window.top, next(middles) + window.left) @ counts[row, column])
+
+
+@lru_cache(maxsize=4)
+def ground_of(grid: Grid) -> Ground:
+    """Making a `Ground` takes a search of the projection database."""
+    return Ground(grid)

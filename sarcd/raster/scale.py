@@ -1,37 +1,59 @@
-"""Whether a band holds amplitude, power or dB."""
+"""Whether a band holds amplitude, power or dB, and in which encoding."""
 
 import math
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from statistics import fmean
 
 import numpy as np
 
-from sarcd.raster.band import Band, Pixels
-from sarcd.raster.nodata import valid_values
+from sarcd.errors import SarcdError, check_choice
+from sarcd.raster.band import Band
+from sarcd.raster.description import describe
+from sarcd.raster.values import Evidence
 
 SCALES = ("amplitude", "power", "db")
-_WORDS = {
-    "db": r"db|decibels?",
-    "amplitude": r"amp|amplitude|magnitude",
-    "power": r"power|pow|pwr|intensity|linear",
-}
-_BACKSCATTER = re.compile(r"(sigma|gamma|beta)_?(0|naught|nought)|^OPERA_L2_RTC", re.IGNORECASE)
-_HYP3 = re.compile(r"_RTC\d+_[A-Z]_[gs]([pad])[uw][nf][ec][dm]_")
-_UNIT_TAGS = ("unit", "units", "unittype", "scale", "sarcd_scale", "output_backscatter_expression_convention")
+_SPECKLE_DB = 2.2
+"""The deviation of Sentinel-1's ground-range products, of 4.4 looks. It sizes a stretch that nothing states."""
+_SPAN_DB = (6, 28)
+"""What the values of a scene can span. A picture that was smoothed has less speckle, and would seem to span more."""
+_STRETCHED = 0.9
+"""The log-odds above which unnamed values are taken for stretched dB."""
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A band's scale, and the reason for it."""
+    """A band's scale, and the reason for it. Its values times ``gain`` plus ``offset`` are in that scale."""
 
     scale: str
     reason: str
     is_guess: bool = False
+    gain: float = 1.0
+    offset: float = 0.0
+    is_approximate: bool = False
+    """Whether the values are dB of an unknown stretch."""
 
     def __str__(self) -> str:
         name = "dB" if self.scale == "db" else self.scale
+        if self.is_approximate:
+            return f"dB of an unknown stretch ({self.reason}), so decibels are approximate; if you know it, give --scale db:LOW:HIGH, or if it is not dB, --scale amplitude"
+        if self.scale == "db" and self.gain != 1:
+            name += f", {self.gain:.3g} to a unit from {self.offset:g}"
         return f"{name} ({self.reason}{'; if that is wrong, give --scale' if self.is_guess else ''})"
+
+    def amplitude(self, values: np.ndarray) -> np.ndarray:
+        """float32 amplitudes, in a new array."""
+        if (self.gain, self.offset) != (1, 0):
+            values = values.astype(np.float32) * np.float32(self.gain) + np.float32(self.offset)
+        return to_amplitude(values, self.scale)
+
+    def value(self, amplitude: np.ndarray) -> np.ndarray:
+        """The inverse of `amplitude`."""
+        return (from_amplitude(amplitude, self.scale) - np.float32(self.offset)) / np.float32(self.gain)
+
+    def level(self, evidence: Evidence) -> float:
+        """The log of a typical amplitude."""
+        return math.log(max(float(self.amplitude(np.array([evidence.quantile(0.75)]))[0]), 1e-30))
 
 
 def to_amplitude(values: np.ndarray, scale: str) -> np.ndarray:
@@ -50,122 +72,94 @@ def from_amplitude(amplitude: np.ndarray, scale: str) -> np.ndarray:
     return amplitude**2 if scale == "power" else amplitude
 
 
-def _worded(text: str) -> str | None:
-    return next(
-        (name for name, words in _WORDS.items() if re.search(rf"(?<![a-z0-9])({words})(?![a-z0-9])", text.lower())),
-        None,
-    )
+def _limits(scale: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, scale.split(":")[1:])
+    except ValueError:
+        low = high = math.nan
+    if not -1e3 < low < high < 1e3:
+        raise SarcdError(f"--scale is {scale!r}; write a stretch as db:LOW:HIGH with LOW below HIGH, such as db:-25:0")
+    return low, high
 
 
-def _from_metadata(band: Band) -> Reading | None:
-    tags = [value for key, value in band.tags.items() if key.lower().endswith(_UNIT_TAGS)]
-    scale = next(filter(None, map(_worded, [band.unit, *tags, band.name])), None)
-    return None if scale is None else Reading(scale, "the file's metadata")
+def parse_scales(scale: str, dates: int) -> list[str]:
+    """One for each date, from one name or ``before,after``. Earlier dates are like the before image."""
+    scales = [name.strip() for name in str(scale).lower().split(",", min(dates, 2) - 1)]
+    for name in scales:
+        if name.startswith("db:"):
+            _limits(name)
+        else:
+            check_choice("scale", name, ("auto", *SCALES, "db:LOW:HIGH"))
+    return [scales[0]] * (dates - 1) + [scales[-1]]
 
 
-def _from_name(band: Band) -> Reading | None:
-    name = band.path.stem if band.path else ""
-    if hyp3 := _HYP3.search(name):
-        return Reading({"p": "power", "a": "amplitude", "d": "db"}[hyp3[1]], "the HyP3 product name")
-    if scale := _worded(name):
-        return Reading(scale, "the file's name")
-    if band.dtype.kind == "f" and (_BACKSCATTER.search(name) or _BACKSCATTER.search(band.name)):
-        return Reading("power", "the product's name", is_guess=not name.startswith("OPERA"))
+def _stretch(band: Band, evidence: Evidence, scale: str, reason: str) -> Reading:
+    """The stored type's range spans the two limits, whatever the file's own scale and offset."""
+    (low, high), top = _limits(scale), 1.0
+    if band.dtype.kind in "iu":
+        top = 255.0 if band.dtype.itemsize == 1 else 32767.0 if band.dtype == np.int16 else 65535.0
+    elif (evidence.quantile(0.9) - band.offset) / band.gain > 1.5 or evidence.is_negative_db:
+        raise SarcdError(
+            f"{band.label}: holds floats beyond 0 to 1, which {scale} does not describe; "
+            "use --scale db, or store it as 8 or 16 bits"
+        )
+    gain = (high - low) / top / band.gain
+    return Reading("db", reason, gain=gain, offset=low - gain * band.offset)
+
+
+def _decibels(band: Band, evidence: Evidence, reason: str, is_guess: bool = False) -> Reading:
+    """Values known to be dB: as they are, in tenths or hundredths, or stretched. Speckle is 1 to 6 dB."""
+    speckle, median = evidence.speckle, evidence.quantile(0.5)
+    if median < -45 or (median < 0 and speckle > 8):
+        powers = [power for power in (1, 2, 3) if median / 10**power >= -45] or [3]
+        power = min(powers, key=lambda power: abs(math.log((speckle or -median / 5) / 10**power / _SPECKLE_DB)))
+        return (
+            Reading("db", reason, is_guess, gain=10.0**-power)
+            if speckle > 8 or not speckle
+            else Reading("db", reason, is_guess)
+        )
+    whole = band.dtype.kind in "iu" and band.gain == 1 and (speckle > 6.5 or evidence.quantile(0.9) > 100)
+    if evidence.values[0] >= 0 and (whole or evidence.quantile(0.98) <= 1):
+        return Reading("db", reason, True, is_approximate=True)
+    return Reading("db", reason, is_guess)
+
+
+def _stated(band: Band, evidence: Evidence) -> Reading | None:
+    """What names and tags say, if the values allow it: conversions keep names."""
+    facts = describe(band)
+    scale, reason, whole = facts.scale, facts.scale_source, band.dtype.kind in "iu" and band.gain == 1
+    if evidence.is_negative_db:
+        return _decibels(band, evidence, reason if scale and scale.startswith("db") else "its negative values")
+    if scale == "fraction":
+        return Reading("power", reason, gain=1 / np.iinfo(band.dtype).max if whole else 1)
+    if scale and scale.startswith("db:"):
+        return _stretch(band, evidence, scale, reason)
+    if scale == "db":
+        linear = evidence.quantile(0.5) <= 1 and not whole and evidence.for_stretched_db() < 0
+        return None if linear else _decibels(band, evidence, reason)
+    if scale and not (band.dtype.itemsize == 1 and band.gain == 1):
+        return Reading(scale, reason, facts.scale_is_guess)
     return None
 
 
-def _blocks(patches: list[Pixels]) -> np.ndarray:
-    """Up to about a thousand 8×8 blocks that are all valid and positive and not flat, one in each row."""
-    rows = []
-    for values, valid in patches:
-        height, width = (length // 8 * 8 for length in values.shape)
-        cut = (values if valid is None else np.where(valid, values, 0))[:height, :width]
-        rows.append(cut.reshape(height // 8, 8, width // 8, 8).transpose(0, 2, 1, 3).reshape(-1, 64))
-    blocks = np.concatenate(rows)
-    blocks = blocks[:: max(len(blocks) // 1024, 1)].astype(np.float64)
-    floor = max(float(blocks.min(initial=np.inf)), 0)  # Blocks that touch it may be clipped.
-    return blocks[(blocks.min(1) > floor) & (np.ptp(blocks, axis=1) > 1e-6 * blocks.max(1))]
-
-
-def _local_shape(blocks: np.ndarray) -> tuple[float, float]:
-    """The typical deviation and skewness in a block."""
-    centred = blocks - blocks.mean(1, keepdims=True)
-    squares = centred * centred
-    deviation = np.sqrt(squares.mean(1))
-    return float(np.median(deviation)), float(np.median((squares * centred).mean(1) / deviation**3))
-
-
-class Evidence:
-    """What the values of a band say about its scale."""
-
-    def __init__(self, patches: list[Pixels]) -> None:
-        values = valid_values(patches)
-        self.values = np.sort(values[:: max(len(values) // 2**15, 1) | 1].astype(np.float32))
-        self.blocks = _blocks(patches)
-
-    def quantile(self, share: float) -> float:
-        return float(self.values[int(share * (len(self.values) - 1))])
-
-    @property
-    def is_negative_db(self) -> bool:
-        """Negative values of some size. Those that noise removal leaves in power are tiny beside the rest."""
-        low, median, high = map(self.quantile, (0.02, 0.5, 0.98))
-        return low < -1 and (median < -0.05 * abs(high) or low < -0.25 * high) and high < 150
-
-    @property
-    def is_positive_db(self) -> bool:
-        """dB of uncalibrated numbers: a narrow range below 120, skewed to the dark side as no linear scale is."""
-        if len(self.blocks) < 8 or not 10 < self.quantile(0.5) <= self.quantile(1) < 120:
-            return False
-        deviation, skewness = _local_shape(self.blocks)
-        return 0.5 < deviation < 7 and skewness < (0 if deviation < 0.09 * self.quantile(0.5) else -0.2)
-
-    def for_amplitude(self) -> float:
-        """Log-odds of amplitude over power.
-
-        Squaring doubles every spread of the logarithm. Speckle alone gives amplitude a local deviation of at most
-        0.64, and one above 0.4 only with the strong skew of one or two looks. In pure speckle the skew is
-        about 1.6 deviations for amplitude and 0.8 for power. Fine texture makes amplitude look like
-        power, so the size of the values counts too: calibrated power lies below 0.13, and digital numbers above 5.
-        """
-        median = self.quantile(0.5)
-        odds = -1.5 if 0.002 < median < 0.13 else -0.6 if median > 3000 else 2.4 if median > 5 else 0.6
-        if self.values[0] < 0:
-            odds -= 10
-        if len(self.blocks) < 2:
-            return odds
-        logs = np.log(self.blocks)
-        deviation, skewness = _local_shape(logs)
-        if deviation > 0.76:
-            return odds - 6
-        if deviation > 0.4 and skewness < -0.72:
-            return odds + 5
-        low, high = np.quantile(logs, (0.02, 0.98))
-        spread, lean = float(high - low), -skewness / deviation
-        flat = np.ptp(np.quantile(logs.mean(1), (0.25, 0.75))) < 0.3 * deviation
-        if flat and lean > 0.72 and len(logs) > 50:  # Nothing but speckle.
-            return odds + float(np.clip((lean - 1.2) * 8, -4, 4))
-        odds += np.interp(deviation, (0.3, 0.4, 0.55), (1, 0, -1.5)) + np.interp(spread, (2.4, 3.3, 5), (0.8, 0, -4))
-        return float(odds + (np.interp(lean, (0.5, 1.2), (-0.3, 1.5)) if deviation < 0.4 else -0.5))
-
-    def level(self, scale: str) -> float:
-        """The log of a typical amplitude, were the band of this scale."""
-        return math.log(max(float(to_amplitude(np.array([self.quantile(0.75)]), scale)[0]), 1e-30))
-
-
-def _options(band: Band, evidence: Evidence, asked: str) -> dict[Reading, float]:
+def _options(band: Band, evidence: Evidence, asked: str, stretched: bool) -> dict[Reading, float]:
     """The readings that a band allows, each with its log-odds."""
     if band.dtype.kind == "c":
         return {Reading("amplitude", "the modulus of complex values"): 0}
+    if asked.startswith("db:"):
+        return {_stretch(band, evidence, asked, "as asked"): 0}
+    stated = _stated(band, evidence)
     if asked != "auto":
-        return {Reading(asked, "as asked"): 0}
-    if band.dtype.itemsize == 1 and band.gain == 1 and evidence.values[0] >= 0:
-        return {Reading("amplitude", "8-bit"): 0}
-    stated = _from_metadata(band) or _from_name(band)
-    if evidence.is_negative_db:  # Whatever the name says: conversions keep names.
-        return {stated if stated and stated.scale == "db" else Reading("db", "its negative values"): 0}
-    if stated and (stated.scale != "db" or evidence.quantile(0.5) > 1 or evidence.quantile(0.02) < -1):
+        own = replace(stated, reason="as asked") if stated and stated.scale == asked and not stated.is_guess else None
+        return {own or (_decibels(band, evidence, "as asked") if asked == "db" else Reading(asked, "as asked")): 0}
+    if stated and not (stated.is_guess and stretched):
         return {stated: 0}
+    if band.dtype.kind == "f" and evidence.is_positive_db:
+        return {Reading("db", "a guess from its values", True): 0}
+    if stretched:
+        return {Reading("db", "its speckle is alike in dark and bright ground", True, is_approximate=True): 0}
+    if band.dtype.itemsize == 1 and band.gain == 1:
+        return {Reading("amplitude", "8-bit"): 0}
     if band.dtype.kind in "ui" and band.gain == 1:
         return {Reading("amplitude", "a guess from its integer type", True): 0}
     if evidence.is_positive_db:
@@ -174,16 +168,59 @@ def _options(band: Band, evidence: Evidence, asked: str) -> dict[Reading, float]
     return {Reading(scale, "a guess from its values", True): o for scale, o in (("amplitude", odds), ("power", 0))}
 
 
-def read_scales(bands: list[Band], evidence: list[Evidence], asked: list[str]) -> list[Reading]:
-    """The scale of each date of one polarisation.
+def _sized(readings: list[Reading], evidence: list[Evidence]) -> list[Reading]:
+    """Give unknown stretches the size at which their speckle is Sentinel-1's, and a usual level.
 
-    Each date is judged on its own, but where that is a guess, readings that put the dates at one level are preferred.
+    The images share one stretch, unless an image's speckle and relief both differ from the noisiest one's by one
+    factor. A mean of several dates has less speckle but the same relief.
     """
+    unknown = [seen for reading, seen in zip(readings, evidence, strict=True) if reading.is_approximate]
+    if not unknown:
+        return readings
+    model = max(unknown, key=lambda seen: seen.speckle)
+    span = max(seen.quantile(0.999) - seen.quantile(0.001) for seen in unknown) or 1.0
+    gain = float(np.clip(_SPECKLE_DB / (model.speckle or span / 15), *(limit / span for limit in _SPAN_DB)))
 
-    def odds(choice: tuple[tuple[Reading, float], ...]) -> float:
-        levels = [seen.level(reading.scale) for seen, (reading, _) in zip(evidence, choice, strict=True)]
-        mixed = len({reading.scale for reading, _ in choice}) > 1 and all(reading.is_guess for reading, _ in choice)
-        return sum(part for _, part in choice) - 6 * min(max(levels) - min(levels), 1.5) - 3 * mixed
+    def sized(reading: Reading, seen: Evidence) -> Reading:
+        factor, relief = seen.speckle / (model.speckle or 1), seen.relief / (model.relief or 1)
+        if 0 < factor < 0.92 and 0.8 < relief / factor < 1.25:
+            return replace(reading, gain=gain / factor, offset=-8 - gain / factor * seen.quantile(0.85))
+        return replace(reading, gain=gain, offset=-8 - gain * model.quantile(0.85))
 
-    options = [_options(*facts).items() for facts in zip(bands, evidence, asked, strict=True)]
-    return [reading for reading, _ in max(product(*options), key=odds)]
+    return [sized(r, seen) if r.is_approximate else r for r, seen in zip(readings, evidence, strict=True)]
+
+
+def read_scales(
+    bands: list[Band], evidence: list[Evidence], asked: list[str], stretched: bool | None = None
+) -> list[Reading]:
+    """The scale of each of the images of one polarisation.
+
+    Where that is a guess, readings that put the images at one level are preferred. Two images are judged each on its
+    own; of more, those that allow the same readings get the same. ``stretched`` is known from another polarisation.
+    """
+    odds_by_type: dict[np.dtype, list[float]] = {}
+    for band, seen in zip(bands, evidence, strict=True):
+        if not seen.is_negative_db and len(seen.values) > 1500:
+            odds_by_type.setdefault(band.dtype, []).append(seen.for_stretched_db())
+    kinds = {
+        dtype for dtype, odds in odds_by_type.items() if (fmean(odds) + max(odds)) / 2 > _STRETCHED and min(odds) > -3.5
+    }
+    options = [
+        _options(band, seen, name, band.dtype in kinds if stretched is None else stretched)
+        for band, seen, name in zip(bands, evidence, asked, strict=True)
+    ]
+    keys = [index if len(bands) <= 2 else tuple(own) for index, own in enumerate(options)]
+    choices = {key: list(own) for key, own in zip(keys, options, strict=True)}
+
+    def odds(readings: list[Reading]) -> float:
+        levels = [reading.level(seen) for seen, reading in zip(evidence, readings, strict=True)]
+        mixed = len({reading.scale for reading in readings}) > 1 and all(reading.is_guess for reading in readings)
+        own = (
+            2 * fmean(own[reading] for own, reading in zip(options, readings, strict=True))
+            if len(bands) > 1
+            else options[0][readings[0]]
+        )
+        return own - 6 * min(max(levels) - min(levels), 1.5) - 3 * mixed
+
+    candidates = (dict(zip(choices, chosen, strict=True)) for chosen in product(*choices.values()))
+    return _sized(max(([chosen[key] for key in keys] for chosen in candidates), key=odds), evidence)

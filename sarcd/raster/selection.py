@@ -1,120 +1,145 @@
-"""Which of a product's bands are backscatter, and which go together."""
+"""Which of a file's bands are backscatter, which mask it, and which are the two parts of a complex value."""
 
 import re
-from pathlib import Path
-from typing import Any
+from collections import Counter
 
 import numpy as np
 
 from sarcd.errors import SarcdError
-from sarcd.raster.band import Band
-from sarcd.raster.sources import as_grey, is_path, is_picture, open_bands
-from sarcd.windows import sample_windows
+from sarcd.raster.band import Band, ComplexBand, Flags
+from sarcd.raster.description import POLARISATIONS, describe, named_polarisation, named_time
+from sarcd.raster.sources import as_grey, is_picture
+from sarcd.windows import Window, sample_windows
 
-POLARISATIONS = ("VV", "HH", "VH", "HV")
-"""In the order of preference of a method that takes one."""
-_POLARISATION = re.compile(r"(?<![a-z])(vv|hh|vh|hv)(?![a-z])", re.IGNORECASE)
 _NOT_BACKSCATTER = re.compile(
-    r"angle|incidence|elevation|mask|layover|latitude|longitude|^[iq]_|(?<![a-z])(dem|real|imag|phase|coh)(?![a-z])",
+    r"angle|incidence|elevation|mask|layover|latitude|longitude|^[iq](_|$)|^valid$|numberoflooks"
+    r"|(?<![a-z])(dem|real|imag|imaginary|phase|coh)(?![a-z])",
     re.IGNORECASE,
 )
 _OTHER_UNITS = ("real", "imaginary", "phase", "deg", "degrees", "meters", "coherence")
-_CROSS = {"vv": "vh", "hh": "hv", "VV": "VH", "HH": "HV"}
+_REAL = re.compile(r"^i(?=_|$)|(?<![a-z])real(?![a-z])", re.IGNORECASE)
+_IMAGINARY = re.compile(r"^q(?=_|$)|(?<![a-z])imag(inary)?(?![a-z])", re.IGNORECASE)
 
 
-def _named_polarisation(text: str) -> str | None:
-    found = {match.upper() for match in _POLARISATION.findall(text)}
-    return found.pop() if len(found) == 1 else None
-
-
-def polarisation(band: Band) -> str | None:
-    """From the band's name, else from its file's."""
-    from_file = _named_polarisation(band.path.name) if band.path and band.number == 1 else None
-    return _named_polarisation(band.name) or from_file
-
-
-def _listing(bands: list[Band]) -> str:
-    return ", ".join(f"{band.number} ({band.name})" if band.name else str(band.number) for band in bands)
+def listing(bands: list[Band]) -> str:
+    return ", ".join(f"{band.number} ({band.name})" if band.name else str(band.number) for band in bands[:24])
 
 
 def _is_backscatter(band: Band) -> bool:
     return not _NOT_BACKSCATTER.search(band.name) and band.unit.lower() not in _OTHER_UNITS
 
 
-def _looks_like_angle(band: Band) -> bool:
-    """An unnamed incidence angle: a smooth ramp of degrees, where backscatter would have speckle."""
+def _with_data(band: Band) -> tuple[Window, np.ndarray]:
+    """The first patch with data, with NaN for zeros and nodata."""
     for window in sample_windows(band.grid.shape):
         values, valid = band.read(window)
         values = np.where((values != 0) if valid is None else valid & (values != 0), values, np.nan)
-        steps = np.abs(np.diff(values, axis=1))
-        if np.isfinite(steps).any():
-            return bool(
-                np.nanmin(values) >= 10 and np.nanmax(values) <= 70 and np.nanmean(steps) < 0.02 * np.nanmean(values)
-            )
-    return False
+        if np.isfinite(values).sum() >= min(64, values.size):
+            break
+    return window, values
 
 
-def _chosen(bands: list[Band], choice: int | str) -> Band:
-    wanted = str(choice).lower()
-    matches = [band for band in bands if wanted in (str(band.number), band.name.lower())] or [
-        band for band in bands if wanted.upper() == polarisation(band)
-    ]
-    if len(matches) != 1:
-        count = "several bands" if matches else "no band"
-        raise SarcdError(f"{bands[0].label}: has {count} {str(choice)!r}; give --band one of: {_listing(bands)}")
-    if not _is_backscatter(band := matches[0]):
-        raise SarcdError(f"{band.label}: band {_listing(matches)} is not backscatter; choose another with --band")
-    return band if band.palette is None else as_grey([band])
+def _looks_like_angle(values: np.ndarray) -> bool:
+    """An unnamed incidence angle: a smooth ramp of degrees, where backscatter would have speckle."""
+    steps = np.abs(np.diff(values, axis=1))
+    if not np.isfinite(steps).any() or np.nanmin(values) < 10 or np.nanmax(values) > 70:
+        return False
+    return bool(np.nanmean(steps) < 0.02 * np.nanmean(values))
 
 
-def _automatic(bands: list[Band]) -> list[Band]:
+def _looks_like_mask(values: np.ndarray) -> bool:
+    """A few whole numbers, where backscatter would have many."""
+    found = np.unique(values[np.isfinite(values)])
+    return len(found) <= 3 and bool((found == found.round()).all() and (found > 0).all())
+
+
+def _looks_like_part(values: np.ndarray) -> bool:
+    """The real or imaginary part of speckle: as often below zero as above, pixel by pixel."""
+    signs = np.sign(values[np.isfinite(values)])
+    return len(signs) >= 64 and abs(signs.mean()) < 0.15 and np.mean(signs[1:] != signs[:-1]) > 0.12
+
+
+def _flags(mask: Band, image: Band) -> Flags:
+    """Masks differ in whether 0 is good. Unless the name says, the good value is the commonest where there is data."""
+    window, values = _with_data(image)
+    classes = mask.stored(window)[0][np.isfinite(values)]
+    zero_is_good = not classes.any() if not mask.name else np.mean(classes == 0) > 0.5
+    if re.search("layover|shadow", mask.name, re.IGNORECASE):
+        zero_is_good = True
+    elif re.search("data|valid", mask.name, re.IGNORECASE):
+        zero_is_good = False
+    return Flags(mask, (0,), inverse=bool(zero_is_good))
+
+
+def _complex(bands: list[Band]) -> list[Band]:
+    """Each named pair of a real and an imaginary band as one."""
+    imaginary = {_IMAGINARY.sub("", band.name): band for band in bands if _IMAGINARY.search(band.name)}
+    pairs = ((band, _REAL.sub("", band.name)) for band in bands if _REAL.search(band.name))
+    return [ComplexBand.of(band, imaginary[name], name.strip("_ ")) for band, name in pairs if name in imaginary]
+
+
+def _sorted_out(bands: list[Band]) -> tuple[list[Band], list[Band]]:
+    """The backscatter and the masks."""
     if is_picture(bands) or bands[0].palette is not None:
-        return [as_grey(bands)]
-    usable = [band for band in bands if _is_backscatter(band)]
-    named = [band for band in usable if _named_polarisation(band.name)]
-    if len(usable) > 1 and not named:
-        usable = [band for band in usable if band.name or not _looks_like_angle(band)]
+        return [as_grey(bands)], []
+    masks = [band for band in bands if re.search("mask|layover|^valid$", band.name, re.IGNORECASE)]
+    usable = [band for band in bands if _is_backscatter(band)] or _complex(bands)
+    unnamed = [band for band in usable if not band.name]
+    if len(usable) > 1 and 0 < len(unnamed) <= 5:
+        seen = {band: _with_data(band)[1] for band in unnamed}
+        if len(usable) == len(seen) == 2 and all(map(_looks_like_part, seen.values())):
+            return [ComplexBand.of(*unnamed, "")], masks  # type: ignore[call-arg, arg-type]
+        flags = [band for band in unnamed if _looks_like_mask(seen[band])]
+        if len(flags) < len(usable):
+            masks += flags
+            usable = [band for band in usable if band.name or not (band in flags or _looks_like_angle(seen[band]))]
+        if len(usable) == 3 and all(
+            band in seen and np.array_equal(seen[band], seen.get(usable[0]), True) for band in usable
+        ):  # type: ignore[arg-type]
+            usable = [as_grey(usable)]
+    return usable, masks
+
+
+def _chosen(bands: list[Band], usable: list[Band], choice: int | str) -> list[Band]:
+    """By number, name, polarisation or date."""
+    wanted, day = str(choice).strip().lower(), named_time(str(choice))
+    matches = [band for band in bands if wanted in (str(band.number), band.name.lower())]
+    matches = matches or [band for band in usable if wanted.upper() == describe(band).polarisation]
+    if not matches and day is not None:
+        matches = [band for band in usable if (time := describe(band).time) and time.date() == day.date()]
+    if not matches:
+        raise SarcdError(f"{bands[0].label}: has no band {str(choice)!r}; give --band one of: {listing(bands)}")
+    whole = {band.parts[0]: band for band in usable if isinstance(band, ComplexBand)}
+    matches = [whole.get(band, band) for band in matches]
+    if not all(map(_is_backscatter, matches)):
+        raise SarcdError(f"{bands[0].label}: band {listing(matches)} is not backscatter; choose another with --band")
+    return [band if band.palette is None else as_grey([band]) for band in matches]
+
+
+def backscatter_bands(bands: list[Band], choice: int | str | None) -> list[Band]:
+    """The backscatter among the bands of one file, of all its dates, with the file's mask bands applied."""
+    usable, masks = _sorted_out(bands)
+    if choice is not None:
+        usable = _chosen(bands, usable, choice)
     if not usable:
         raise SarcdError(
-            f"{bands[0].label}: has no backscatter among its bands {_listing(bands)}; export an intensity band"
+            f"{bands[0].label}: has no backscatter among its bands {listing(bands)}; export an intensity band"
         )
-    if named and len({polarisation(band) for band in named}) == len(named):
-        return sorted(named, key=lambda band: POLARISATIONS.index(str(polarisation(band))))
-    if len(usable) == 1 or (len(usable) == 2 and [band.name for band in usable] in (["", ""], ["C11", "C22"])):
-        return usable
-    raise SarcdError(f"{bands[0].label}: has several bands that could be meant; give --band one of: {_listing(usable)}")
+    usable = [band for band in usable if named_polarisation(band.name)] or usable
+    for band in usable:
+        same = (mask for mask in masks if mask is not band and mask.grid.shape == band.grid.shape)
+        band.flags += tuple(_flags(mask, band) for mask in same if describe(mask).time in (None, describe(band).time))
+    return usable
 
 
-def cross_polarised_file(source: Any) -> Path | None:
-    """The VH file that lies beside a VV file under the same name (HV beside HH)."""
-    if not is_path(source) or _named_polarisation(Path(source).name) not in ("VV", "HH"):
-        return None
-    path = Path(source)
-    name = _POLARISATION.sub(lambda match: _CROSS.get(match[0], match[0]), path.name)
-    names = (name, re.sub(r"-001(\.tiff)$", r"-002\1", name))  # A SAFE product numbers its files.
-    return next((path.with_name(name) for name in names if name != path.name and path.with_name(name).is_file()), None)
-
-
-def backscatter_bands(source: Any, label: str, choice: int | str | None) -> list[Band]:
-    """The backscatter of one date, the co-polarised band first. ``source`` may be a list of files or of arrays."""
-    if isinstance(source, list | tuple) and source and all(is_path(part) or np.ndim(part) == 2 for part in source):
-        bands = [band for part in source for band in backscatter_bands(part, label, None)]
-        if choice is not None and str(choice).isdigit() and 1 <= int(choice) <= len(bands):
-            return [bands[int(choice) - 1]]
-        return bands if choice is None else [_chosen(bands, choice)]
-    bands = open_bands(source, label)
-    return _automatic(bands) if choice is None else [_chosen(bands, choice)]
-
-
-def paired(before: list[Band], after: list[Band], forced: bool) -> list[tuple[Band, Band]]:
-    """The bands of two dates, matched by polarisation where both name it and else in order."""
-    first, second = ([polarisation(band) for band in bands] for bands in (before, after))
-    if forced or None in first or None in second:
-        return list(zip(before, after, strict=False))
-    shared = [name for name in POLARISATIONS if name in first and name in second]
-    if not shared:
-        raise SarcdError(
-            f"{before[0].label} is {first[0]} and {after[0].label} is {second[0]}, so everything would differ; "
-            "give both dates in one polarisation, or insist with --band 1"
-        )
-    return [(before[first.index(name)], after[second.index(name)]) for name in shared]
+def as_polarisations(bands: list[Band]) -> list[Band]:
+    """One file's bands of one date, the co-polarised first; refused if they could be something else."""
+    names = [named_polarisation(band.name) for band in bands]
+    if None not in names and max(Counter(names).values()) == 1:
+        return sorted(bands, key=lambda band: POLARISATIONS.index(str(named_polarisation(band.name))))
+    if len(bands) == 1 or [band.name for band in bands] in (["", ""], ["C11", "C22"]):
+        return bands
+    raise SarcdError(
+        f"{bands[0].label}: has several bands that could be meant; give --band one of: {listing(bands)}, "
+        "or for two dates in one file --band BEFORE,AFTER"
+    )

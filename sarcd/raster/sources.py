@@ -1,4 +1,4 @@
-"""From what the user names to its bands."""
+"""From one file or array to its bands."""
 
 import os
 from pathlib import Path
@@ -10,6 +10,9 @@ from sarcd.errors import SarcdError
 from sarcd.raster.arrays import array_bands, mat_bands, npy_bands
 from sarcd.raster.band import Band, GreyBand
 from sarcd.raster.gdal import gdal_bands
+from sarcd.raster.hdf5 import gcov_bands
+from sarcd.raster.labelled import is_labelled, labelled_bands, zarr_bands
+from sarcd.raster.locations import Location
 from sarcd.raster.snap import dimap_bands, with_snap_metadata
 
 
@@ -26,13 +29,9 @@ def _envi_data(header: Path) -> Path:
     raise SarcdError(f"{header}: is a header with no data file beside it; give the .img file")
 
 
-def open_bands(source: Any, label: str) -> list[Band]:
-    """The bands of a path, array or tensor; ``label`` names an array in messages. No pixel of a raster is read."""
-    if not is_path(source):
-        return array_bands(source, label)
-    path = Path(source)
+def _local_bands(path: Path) -> list[Band]:
     if path.is_dir():
-        raise SarcdError(f"{path}: is a folder; give the image file in it, or the .dim file beside it")
+        return zarr_bands(path) or gdal_bands(path)
     if not path.is_file():
         raise SarcdError(f"{path}: no such file; check the path")
     if path.stat().st_size == 0:
@@ -40,9 +39,30 @@ def open_bands(source: Any, label: str) -> list[Band]:
     suffix = path.suffix.lower()
     if suffix in (".tif", ".tiff"):
         return with_snap_metadata(gdal_bands(path), path)
+    if suffix in (".h5", ".hdf5"):
+        return gcov_bands(path) or gdal_bands(path)
     if suffix == ".hdr":
         return gdal_bands(_envi_data(path))
-    return {".npy": npy_bands, ".mat": mat_bands, ".dim": dimap_bands}.get(suffix, gdal_bands)(path)
+    return {".npy": npy_bands, ".mat": mat_bands, ".dim": dimap_bands}.get(suffix, gdal_bands)(path)  # type: ignore[operator]
+
+
+def file_bands(location: Location) -> list[Band]:
+    """No pixel of a raster is read."""
+    try:
+        bands = _local_bands(Path(location.address)) if location.is_local else gdal_bands(location.address)
+    except SarcdError as error:
+        raise SarcdError(str(error).replace(location.address, location.label)) from error.__cause__
+    for band in bands:
+        band.label, band.file_name, band.product = location.label, location.name, location.product
+        band.files += () if location.container is None else (location.container,)
+    return bands
+
+
+def open_bands(source: Any, label: str) -> list[Band]:
+    """The bands of one file, array, tensor or xarray object; ``label`` names those that have no name."""
+    if is_path(source):
+        return file_bands(Location(os.fspath(source), os.fspath(source)))
+    return labelled_bands(source, label) if is_labelled(source) else array_bands(source, label)
 
 
 def is_picture(bands: list[Band]) -> bool:
@@ -54,12 +74,5 @@ def as_grey(channels: list[Band]) -> Band:
     """One band for an RGB picture or a palette's indices. Reading it fails if the picture has real colour."""
     first = channels[0]
     indexed = first.palette is not None
-    return GreyBand(
-        label=first.label,
-        grid=first.grid,
-        dtype=np.dtype(np.uint8) if indexed else first.dtype,
-        nodata=None if indexed else first.nodata,
-        files=first.files,
-        block_bytes=first.block_bytes,
-        channels=channels,
-    )
+    changes: dict[str, Any] = {"dtype": np.dtype(np.uint8), "nodata": None} if indexed else {}
+    return GreyBand(**first.facts(colour=False, palette=None, **changes), channels=channels)

@@ -1,67 +1,66 @@
-"""One or two dates as amplitudes on one grid and on the working scale."""
+"""Dates as amplitudes on one grid and on the working scale. A pair is the case of two."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sarcd.errors import SarcdError, check_choice
+from sarcd.errors import SarcdError
+from sarcd.raster.acquisition import Acquisition
 from sarcd.raster.align import Warped, on_grid, overlap
-from sarcd.raster.band import Band, Layer, Pixels, both_valid
+from sarcd.raster.areas import Counted, Scope
+from sarcd.raster.band import Band, Layer, both_valid
 from sarcd.raster.grid import Grid
-from sarcd.raster.nodata import Masked, masked
-from sarcd.raster.scale import SCALES, Evidence, Reading, read_scales, to_amplitude
-from sarcd.raster.selection import backscatter_bands, cross_polarised_file, paired, polarisation
+from sarcd.raster.mosaic import Mosaic, enclosing
+from sarcd.raster.radiometry import Amplitude, Sampled, amplitudes, sampled
+from sarcd.raster.scale import parse_scales
 from sarcd.windows import Window, sample_size, sample_windows
 
 Images = tuple[list[np.ndarray], np.ndarray | None]
-"""An array for each layer, 0 on nodata, and the pixels that are valid in all of them; None if all are."""
-_BRIGHT = 0.995
-"""The quantile of the amplitudes that lands on 255."""
-_NO_SIGNAL_DB = -99
+"""Some arrays, 0 on nodata, and the pixels that are valid in all of them; None if all are."""
 
 
-@dataclass(eq=False)
-class Amplitude:
-    """A band converted to amplitude and multiplied by ``factor``."""
-
-    source: Masked
-    scale: str
-    factor: float = 1.0
-
-    @property
-    def grid(self) -> Grid:
-        return self.source.grid
-
-    def read(self, window: Window) -> Pixels:
-        values, valid = self.source.read(window)
-        if self.scale == "db" and np.fmin.reduce(values, axis=None) <= _NO_SIGNAL_DB:
-            valid = both_valid(valid, values > _NO_SIGNAL_DB)
-        amplitude = to_amplitude(values if valid is None else np.where(valid, values, 0), self.scale)
-        if self.factor != 1:
-            amplitude *= np.float32(self.factor)
-        return amplitude, valid
+def _together(layers: list[Layer], window: Window, counted: np.ndarray | None) -> Images:
+    if counted is not None and not counted.any():
+        return [np.zeros(window.shape, np.float32) for _ in layers], counted
+    images, masks = zip(*(layer.read(window) for layer in layers), strict=True)
+    valid = reduce(both_valid, masks, counted)
+    return [image if valid is None else np.where(valid, image, np.float32(0)) for image in images], valid
 
 
 @dataclass(eq=False)
 class Stack:
-    """Layers on one grid: before and after of the first polarisation, then of the next."""
+    """Layers on one grid, by date, oldest first, and then by polarisation. The last two dates are the pair."""
 
-    layers: list[Layer]
+    layers: list[list[Layer]]
     grid: Grid
-    amplitudes: list[Amplitude]
-    """The layers before they were aligned."""
+    parts: list[list[list[Amplitude]]]
+    """What each layer is made of, before it was aligned."""
+    dates: list[Acquisition]
+    counted: Counted
     notes: list[str] = field(default_factory=list)
+    other_files: list[Path] = field(default_factory=list)
+    workspace: object = None
+    """Keeps unpacked files in being."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "sample"}
+        return {key: value for key, value in self.__dict__.items() if key not in ("sample", "workspace")}
+
+    @property
+    def amplitudes(self) -> list[Amplitude]:
+        """The first part of before and after in the first polarisation, then in the next."""
+        return [parts[0] for dates in zip(*self.parts[-2:], strict=True) for parts in dates]
+
+    @property
+    def bands(self) -> list[Band]:
+        return [part.source.band for date in self.parts for parts in date for part in parts]
 
     @property
     def files(self) -> list[Path]:
-        return [file for layer in self.amplitudes for file in layer.source.band.files]
+        return [*(file for band in self.bands for file in band.files), *self.other_files]
 
     @property
     def labels(self) -> list[str]:
@@ -72,13 +71,26 @@ class Stack:
             raise SarcdError(f"{self.labels[0]}: is not georeferenced, so regions cannot be placed; drop --regions")
 
     def read(self, window: Window) -> Images:
-        images, masks = zip(*(layer.read(window) for layer in self.layers), strict=True)
-        valid = reduce(both_valid, masks)
-        return [image if valid is None else np.where(valid, image, np.float32(0)) for image in images], valid
+        """The pair, in the order of `amplitudes`."""
+        pair = [layer for dates in zip(*self.layers[-2:], strict=True) for layer in dates]
+        return _together(pair, window, self.counted.read(window))
+
+    def read_date(self, index: int, window: Window) -> Images:
+        """The polarisations of one date."""
+        return _together(self.layers[index], window, self.counted.read(window))
+
+    def covered_windows(self) -> list[Window]:
+        """Like the windows of `sample`, for a series: those in which any date has data."""
+
+        def has_data(window: Window) -> bool:
+            masks = (self.read_date(index, window)[1] for index in range(len(self.layers)))
+            return any(valid is None or valid.any() for valid in masks)
+
+        return list(islice(filter(has_data, sample_windows(self.grid.shape)), sample_size(self.grid.shape) // 128**2))
 
     @cached_property
     def sample(self) -> list[tuple[Window, Images]]:
-        """Patches with valid pixels from all over the scene, the same whatever the tile size."""
+        """Patches of the pair with valid pixels from all over the scene, the same whatever the tile size."""
         patches, wanted = [], sample_size(self.grid.shape)
         for window in sample_windows(self.grid.shape):
             images, valid = self.read(window)
@@ -92,90 +104,92 @@ class Stack:
         return patches
 
 
-def choose_bands(sources: Sequence[Any], band: int | str | None, most: int) -> list[tuple[Band, ...]]:
-    """For up to ``most`` polarisations, the band of each date."""
-    labels = ("the before image", "the after image") if len(sources) == 2 else ("the image",)
-    dates = [backscatter_bands(source, label, band) for source, label in zip(sources, labels, strict=True)]
-    if len(dates) == 1:
-        return [(dates[0][0],)]
-    beside = [cross_polarised_file(source) for source in sources]
-    if most > 1 and band is None and all(beside) and all(len(bands) == 1 for bands in dates):
-        for bands, path in zip(dates, beside, strict=True):
-            bands += backscatter_bands(path, "", None)
-    return [*paired(dates[0], dates[1], forced=band is not None)[:most]]
+def _within(grid: Grid, scope: Scope, label: str) -> Grid:
+    if (window := scope.window(grid)).is_empty:
+        assert scope.aoi is not None
+        raise SarcdError(f"{scope.aoi.label}: lies outside {label}; check its place, and that longitudes come first")
+    return grid.cropped(window)
 
 
-def _describe(band: Band) -> str:
-    name = band.name or polarisation(band) or (band.number if band.number > 1 else "")
-    return f"{band.label}{f' band {name}' if name else ''}"
-
-
-def _amplitudes(
-    bands: Sequence[Band], scales: list[str], nodata: float | None, notes: list[str], earlier: list[Amplitude]
-) -> list[Amplitude]:
-    """The dates of one polarisation, with one factor for both. A guess follows the ``earlier`` polarisation's."""
-    sources = [masked(band, nodata) for band in bands]
-    evidence = []
-    for source in sources:
-        patches = source.sample()
-        if not patches and source.band.is_plain_array and not source.zero_is_value:  # All zeros, and so constant.
-            source.zero_is_value = True
-            patches = source.sample()
-        if not patches:
-            raise SarcdError(f"{source.band.label}: holds nothing but nodata; check the file, --band and --nodata")
-        evidence.append(Evidence(patches))
-    readings = read_scales(list(bands), evidence, scales)
-    for date, other in enumerate(earlier[: len(bands)]):
-        if readings[date].is_guess and "db" not in (readings[date].scale, other.scale):
-            readings[date] = Reading(other.scale, "like the first polarisation", is_guess=True)
-    for band, seen, reading in zip(bands, evidence, readings, strict=True):
-        if reading.scale != "db" and seen.is_negative_db:
-            raise SarcdError(f"{band.label}: is too negative to be {reading.scale}; use --scale db, or set --nodata")
-        if reading.scale == "db" and seen.quantile(0.9) > 150:
-            raise SarcdError(f"{band.label}: has values far too high to be dB; use --scale amplitude or power")
-        notes.append(f"{_describe(band)}: read as {reading}")
-    levels = [seen.level(reading.scale) for seen, reading in zip(evidence, readings, strict=True)]
-    if np.ptp(levels) > np.log(5):
-        notes.append("warning: the dates differ by over 14 dB overall; check that both are calibrated alike")
-    factor = 1.0
-    eight_bit = all(band.dtype == np.uint8 and band.gain == 1 for band in bands)
-    if not eight_bit or any(reading.scale != "amplitude" for reading in readings):
-        pooled = np.concatenate(
-            [to_amplitude(seen.values, r.scale) for seen, r in zip(evidence, readings, strict=True)]
-        )
-        factor = 255 / (float(np.quantile(pooled, _BRIGHT)) or float(pooled.max()) or 255)
-    return [Amplitude(source, reading.scale, factor) for source, reading in zip(sources, readings, strict=True)]
-
-
-def common_grid(channels: list[tuple[Band, ...]]) -> Grid:
-    """The first band's grid, where all the others cover it."""
-    first, *others = (band for bands in channels for band in bands)
-    window = Window.whole(first.grid.shape)
-    for band in others:
-        window = window.overlap(overlap(first.grid, band.grid, (first.label, band.label)))
+def common_grid(dates: list[Acquisition], scope: Scope) -> Grid:
+    """The first date's grid, where all the others and the area of interest cover it."""
+    (first, label), *others = ((enclosing(parts), parts[0].label) for date in dates for parts in date.channels)
+    window = Window.whole(first.shape)
+    for grid, other in others:
+        window = window.overlap(overlap(first, grid, (label, other)))
     if window.is_empty:
-        raise SarcdError(f"{first.label}: its polarisations and dates have no area in common; give one with --band")
-    if first.grid.transform is None and not first.grid.gcps and others:
-        return others[0].grid  # Of the same size, and perhaps georeferenced.
-    return first.grid.cropped(window)
+        raise SarcdError(f"{label}: its polarisations and dates have no area in common; give one with --band")
+    if first.transform is None and not first.gcps and others:
+        first = enclosing(dates[-1].channels[0])  # Of the same size, and perhaps georeferenced.
+    return _within(first.cropped(window), scope, label)
 
 
-def open_stack(channels: list[tuple[Band, ...]], grid: Grid, scale: str, nodata: float | None) -> Stack:
-    """Work out each band's scale and nodata, and put all on ``grid``. ``scale`` is one name, or ``before,after``."""
-    dates = len(channels[0])
-    scales = str(scale).lower().split(",", dates - 1)
-    for name in scales:
-        check_choice("scale", name, ("auto", *SCALES))
-    notes: list[str] = []
-    amplitudes: list[Amplitude] = []
-    for bands in channels:
-        amplitudes += _amplitudes(bands, (scales * dates)[:dates], nodata, notes, amplitudes)
-    layers = [on_grid(layer, grid) for layer in amplitudes]
-    stack = Stack(layers, grid, amplitudes, notes)
-    warped = (label for label, layer in zip(stack.labels, layers, strict=True) if isinstance(layer, Warped))
-    notes += [f"{label}: resampled in power onto the first image's grid" for label in dict.fromkeys(warped)]
-    if any(layer.grid.shape != grid.shape for layer in amplitudes):
+def union_grid(dates: list[Acquisition], scope: Scope) -> Grid:
+    """The first date's grid, grown to hold the others."""
+    bands = [band for date in dates for band in date.channels[0]]
+    if any(band.grid.transform is None for band in bands):
+        return common_grid(dates, scope)
+    return _within(enclosing(bands), scope, dates[0].label)
+
+
+def _sampled(date: Acquisition, grid: Grid, nodata: float | None, scope: Scope) -> list[list[Sampled]]:
+    """The parts of each channel that have data."""
+    found = []
+    for parts in date.channels:
+        overlap(grid, enclosing(parts), ("the map", parts[0].label))
+        found.append([item for band in parts if (item := sampled(band, nodata, scope)) is not None])
+        if not found[-1]:
+            hint = ", --aoi and --exclude" if scope.aoi or scope.excluded else " and --nodata"
+            raise SarcdError(f"{parts[0].label}: holds nothing but nodata; check the file, --band{hint}")
+    return found
+
+
+def _grid_notes(parts: list[Amplitude], grid: Grid, is_cut: bool) -> list[str]:
+    warped = [*dict.fromkeys(p.source.band.label for p in parts if isinstance(on_grid(p, grid), Warped))]
+    more = f" and {len(warped) - 4} more" * (len(warped) > 4)
+    notes = [
+        f"{label}{more * (at == 3)}: resampled in power onto the first image's grid"
+        for at, label in enumerate(warped[:4])
+    ]
+    masked = {flags.band.label for part in parts for flags in part.source.band.flags}
+    notes += [f"masked by {min(masked)}" + f" and {len(masked) - 1} more" * (len(masked) > 1)] if masked else []
+    if is_cut:
         notes.append(f"the map covers the overlap of the images, {grid.size_text}")
-    if len({layer.grid.transform is None and not layer.grid.gcps for layer in amplitudes}) > 1:
+    if len({part.grid.transform is None and not part.grid.gcps for part in parts}) > 1:
         notes.append("warning: only one image is georeferenced; they are taken to cover the same ground")
-    return stack
+    return notes
+
+
+def open_stack(
+    dates: list[Acquisition], grid: Grid, scale: str, nodata: float | None, scope: Scope, optional: int = 0
+) -> Stack:
+    """Work out each band's scale and nodata, and put all on ``grid``. ``scale`` is one name, or ``before,after``.
+
+    Of the first ``optional`` dates, those that cannot be read or have no data here are named and left out.
+    """
+    notes: list[str] = []
+    found: dict[Acquisition, list[list[Sampled]]] = {}
+    for index, date in enumerate(dates):
+        try:
+            found[date] = _sampled(date, grid, nodata, scope)
+        except SarcdError as error:
+            if index >= optional:
+                raise
+            notes.append(f"warning: left out: {error}")
+    if len(found) < min(len(dates), 2):
+        raise SarcdError(notes[0].removeprefix("warning: left out: "))
+    scales = parse_scales(scale, len(found))
+    parts: list[list[list[Amplitude]]] = [[] for _ in found]
+    for channel in zip(*found.values(), strict=True):
+        owners = [index for index, items in enumerate(channel) for _ in items]
+        first = [parts[index][0][0] if parts[index] else None for index in owners]
+        read = amplitudes([item for items in channel for item in items], [scales[i] for i in owners], first, notes)
+        for index, date_parts in enumerate(parts):
+            date_parts.append([part for part, owner in zip(read, owners, strict=True) if owner == index])
+    layers = [[on_grid(own[0], grid) if len(own) == 1 else Mosaic(list(own), grid) for own in date] for date in parts]
+    flat = [part for date in parts for own in date for part in own]
+    is_pair = len(flat) <= 2 * len(parts[0])
+    notes += _grid_notes(flat, grid, is_pair and scope.aoi is None and any(p.grid.shape != grid.shape for p in flat))
+    if (most := max(len(own) for date in parts for own in date)) > 1:
+        notes.append(f"up to {most} parts of a date are joined; the map has {grid.size_text}")
+    return Stack(layers, grid, parts, list(found), scope.on(grid), notes, scope.files)

@@ -1,8 +1,9 @@
 """`despeckle`: FFDNet over one image, tile by tile."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 import torch
@@ -16,21 +17,24 @@ from sarcd.methods.surveys import scene_looks
 from sarcd.nets.ffdnet import LOOKS_RANGE
 from sarcd.ops.speckle import TARGET_WINDOW, restore_point_targets
 from sarcd.raster import write
-from sarcd.raster.scale import from_amplitude
-from sarcd.raster.stack import Stack, choose_bands, common_grid, open_stack
+from sarcd.raster.acquisition import matched, open_dates
+from sarcd.raster.areas import Scope
+from sarcd.raster.scale import Reading
+from sarcd.raster.stack import Stack, common_grid, open_stack
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
 from sarcd.scene.planes import Plane, Planes
 from sarcd.scene.tiled import TiledScene, tile_pixels, tile_side, to_array
+from sarcd.typing import AreaLike, Image
 
 _FORMATS = (*write.GEOTIFF, ".npy", *write.PICTURES)
 
 
-def _despeckle_tile(network: Despeckle, looks: float, factor: float, scale: str, tile: Tile) -> np.ndarray:
+def _despeckle_tile(network: Despeckle, looks: float, factor: float, reading: Reading, tile: Tile) -> np.ndarray:
     noisy = tile.images[0]
     amplitude = restore_point_targets(network(noisy, tile.valid, looks), noisy, 255, tile.valid) / factor
     amplitude = amplitude if tile.valid is None else torch.where(tile.valid, amplitude, torch.nan)
-    return from_amplitude(to_array(tile.trimmed(amplitude)), scale)
+    return reading.value(to_array(tile.trimmed(amplitude)))
 
 
 def _check_output(path: PathLike, stack: Stack, weights: PathLike | None) -> None:
@@ -42,25 +46,50 @@ def _check_output(path: PathLike, stack: Stack, weights: PathLike | None) -> Non
 
 @dataclass
 class Despeckled:
-    """float32 in the input's own scale, with NaN for nodata."""
+    """float32 in the input's own scale and encoding, with NaN for nodata. A GeoTIFF gets that as its scale and offset."""
 
     plane: Plane
     stack: Stack
     looks: float
 
     def save(self, path: PathLike) -> None:
-        suffix, grid, scale = write.output_suffix(path, _FORMATS), self.stack.grid, self.stack.amplitudes[0].scale
+        suffix, grid, reading = write.output_suffix(path, _FORMATS), self.stack.grid, self.stack.amplitudes[0].reading
         if suffix in write.GEOTIFF:
             tags = {"SARCD_VERSION": __version__, "SARCD_METHOD": "despeckle", "SARCD_LOOKS": f"{self.looks:.2f}"}
-            write.write_geotiff(path, grid, self.plane.read, np.nan, {**tags, "SARCD_SCALE": scale})
+            write.write_geotiff(
+                path,
+                grid,
+                self.plane.read,
+                np.nan,
+                {**tags, "SARCD_SCALE": reading.scale},
+                encoding=(reading.gain, reading.offset),
+            )
         elif suffix == ".npy":
             write.write_npy(path, grid, self.plane.read)
         else:
             write.write_picture(path, np.nan_to_num(self.plane.whole()).round().clip(0, 255).astype(np.uint8))
 
 
+class DespeckleOptions(TypedDict, total=False):
+    """The keyword arguments of `despeckle`."""
+
+    out: PathLike | None
+    weights: PathLike | None
+    band: int | str | None
+    nodata: float | None
+    device: str | torch.device
+    tile: int | None
+    workers: int | None
+    scheduler: str | None
+    limits: Limits | None
+    progress: bool
+    aoi: AreaLike | None
+    exclude: AreaLike | Sequence[AreaLike] | None
+    precision: str
+
+
 def despeckle_scene(
-    image: Any,
+    image: Image,
     looks: float | None = None,
     scale: str = "auto",
     *,
@@ -74,17 +103,24 @@ def despeckle_scene(
     scheduler: str | None = None,
     limits: Limits | None = None,
     progress: bool = False,
+    aoi: AreaLike | None = None,
+    exclude: AreaLike | Sequence[AreaLike] | None = None,
+    precision: str = "auto",
 ) -> Despeckled:
     """Despeckle in bounded memory, and write the result to ``out`` if that is given."""
     check_number("--looks", 1 if looks is None else looks, 0.1)
-    network, limits = Despeckle(None if weights is None else str(weights)), limits or Limits()
-    channels, side = choose_bands([image], band, 1), tile_side(tile, FfdnetMethod.tile)
-    limits.check_size(list(channels[0]))
-    grid = common_grid(channels)
+    network, limits = Despeckle(None if weights is None else str(weights), precision), limits or Limits()
+    workspace, scope, side = limits.workspace(), Scope.of(aoi, exclude), tile_side(tile, FfdnetMethod.tile)
+    dates = matched(open_dates([image], band, 1, workspace), forced=True, most=1)
+    bands = dates[0].channels[0]
+    if aoi is None:
+        limits.check_size(bands)
+    grid = common_grid(dates, scope)
     planes = Planes(grid.shape, limits.scratch)
     tile_bytes = tile_pixels(grid.shape, side, network.halo) * FfdnetMethod.bytes_per_pixel
-    limits.check_job(list(channels[0]), planes, 8, tile_bytes, workers or 1)  # The plane, and as much for the output.
-    stack = open_stack(channels, grid, scale, nodata)
+    limits.check_job(bands, planes, 8, tile_bytes, workers or 1)  # The plane, and as much for the output.
+    stack = open_stack(dates, grid, scale, nodata, scope)
+    stack.workspace = workspace
     if out is not None:
         _check_output(out, stack, weights)
     plane, layer = planes.new(np.float32), stack.amplitudes[0]
@@ -95,7 +131,7 @@ def despeckle_scene(
             scene.note(f"estimated {looks:.1f} looks; if that is wrong, give --looks")
         if not LOOKS_RANGE[0] <= looks <= LOOKS_RANGE[1]:
             scene.note(f"warning: the network knows {LOOKS_RANGE[0]} to {LOOKS_RANGE[1]:g} looks; the nearest is used")
-        task, empty = partial(_despeckle_tile, network, looks, layer.factor, layer.scale), set(scene.windows)
+        task, empty = partial(_despeckle_tile, network, looks, layer.factor, layer.reading), set(scene.windows)
         for window, values in scene.map(task, network.halo + TARGET_WINDOW // 2, FfdnetMethod.align, "despeckling"):
             plane.write(window, values)
             empty.remove(window)
@@ -107,13 +143,15 @@ def despeckle_scene(
     return result
 
 
-def despeckle(image: Any, looks: float | None = None, scale: str = "auto", **options: Any) -> np.ndarray:
+def despeckle(
+    image: Image, looks: float | None = None, scale: str = "auto", **options: Unpack[DespeckleOptions]
+) -> np.ndarray:
     """The image without its speckle: float32 ``(H, W)`` in the input's own scale, with NaN for nodata.
 
     Args:
-        image: a path, array or tensor. Complex values come back as amplitude.
+        image: as a date of `detect`. Complex values come back as amplitude.
         looks: the equivalent number of looks; None estimates it.
-        options: ``weights``, and ``band``, ``nodata``, ``device``, ``tile``, ``workers``, ``scheduler``, ``limits``
-            and ``progress`` as for `detect`.
+        options: ``weights``; ``precision``, which is ``auto`` for bfloat16 where the processor has it, or ``float32``;
+            and the others as for `detect`.
     """
     return np.asarray(despeckle_scene(image, looks, scale, **options).plane.whole())

@@ -7,15 +7,29 @@ from typing import Any
 import torch
 
 from sarcd.config import MethodChoice, choose_method
+from sarcd.errors import SarcdError
+from sarcd.files import PathLike
 from sarcd.methods.base import Method
-from sarcd.raster.stack import choose_bands, common_grid, open_stack
+from sarcd.raster.acquisition import Acquisition, matched, open_dates, pair_warnings
+from sarcd.raster.areas import Scope
+from sarcd.raster.stack import common_grid, open_stack
+from sarcd.raster.timeline import history_of, open_timeline
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
-from sarcd.scene.passes import PLANE_BYTES, STEP_BYTES, run_method
+from sarcd.scene.passes import PAIR_BYTES, PLANE_BYTES, STEP_BYTES, run_method
 from sarcd.scene.planes import Planes
 from sarcd.scene.registration import registered
 from sarcd.scene.result import Result
-from sarcd.scene.tiled import TiledScene, tile_pixels, tile_side
+from sarcd.scene.tiled import HISTORY_TILE, TiledScene, tile_pixels, tile_side
+from sarcd.typing import AreaLike, BandChoice, Image
+
+
+def _like(date: Acquisition, model: Acquisition, forced: bool) -> Acquisition:
+    """An earlier date with the pair's polarisations."""
+    own = matched([model, date], forced, len(model.channels))[1]
+    if len(own.channels) < len(model.channels):
+        raise SarcdError(f"{date.label}: lacks a polarisation that the pair has; add it, or give --band")
+    return own
 
 
 class Detection:
@@ -23,52 +37,80 @@ class Detection:
 
     def __init__(
         self,
-        before: Any,
-        after: Any,
+        before: Image,
+        after: Image,
         choice: MethodChoice,
         *,
         scale: str = "auto",
-        band: int | str | None = None,
+        band: BandChoice = None,
         nodata: float | None = None,
         register: bool = False,
         tile: int | None = None,
         workers: int | None = None,
         keep_steps: bool = False,
         limits: Limits | None = None,
+        aoi: AreaLike | None = None,
+        exclude: AreaLike | Sequence[AreaLike] | None = None,
+        history: Image | None = None,
+        keep_pair: bool = False,
     ) -> None:
         self.start = time.perf_counter()
         self.choice, self.workers, self.keep_steps, limits = choice, workers, keep_steps, limits or Limits()
         self.method: Method = choice.build()
+        self.only, self.keep_pair = choice.only, keep_pair
         self.side = tile_side(tile, self.method.tile)
-        channels = choose_bands((before, after), band, self.method.polarisations)
-        bands = [band for dates in channels for band in dates]
-        limits.check_size(bands)
-        grid = common_grid(channels)
+        most, workspace, scope = self.method.polarisations, limits.workspace(), Scope.of(aoi, exclude)
+        pair = matched(open_dates((before, after), band, most, workspace), band is not None, most)
+        notes, earlier = [*choice.notes, *pair_warnings(*pair)], []
+        if history is not None:
+            if not self.method.history:
+                raise SarcdError(f"{choice.name} compares two dates only; drop --history, or use auto or flood")
+            one_band = band if isinstance(band, int) or (isinstance(band, str) and "," not in band) else None
+            found = open_timeline(history, None, one_band, workspace, must_be_dated=False)
+            found = history_of(pair[0], pair[1], found, self.method.history)
+            notes += found.notes
+            for date in found.dates:
+                try:
+                    earlier.append(_like(date, pair[0], band is not None))
+                except SarcdError as error:
+                    notes.append(f"warning: left out: {error}")
+        bands = [band for date in (*pair, *earlier) for parts in date.channels for band in parts]
+        if aoi is None:
+            limits.check_size(bands)
+        grid = common_grid(pair, scope)
         self.planes = Planes(grid.shape, limits.scratch)
-        tile_bytes = tile_pixels(grid.shape, self.side, self.method.halo) * self.method.bytes_per_pixel
-        limits.check_job(bands, self.planes, PLANE_BYTES + STEP_BYTES * keep_steps, tile_bytes, workers or 1)
-        self.stack, self.shift = registered(open_stack(channels, grid, scale, nodata), register)
-        self.stack.notes[:0] = choice.notes
-        self.reading = {"scale": [layer.scale for layer in self.stack.amplitudes], "register": register}
-        self.reading |= {"band": [band.name or band.number for band in bands], "nodata": nodata}
+        if earlier and tile is None:
+            self.side = min(self.side, HISTORY_TILE)
+        tile_bytes = tile_pixels(grid.shape, self.side, self.method.halo) * (
+            self.method.bytes_per_pixel + 16 * len(earlier)
+        )
+        plane_bytes = PLANE_BYTES + STEP_BYTES * keep_steps + PAIR_BYTES * keep_pair
+        limits.check_job(bands, self.planes, plane_bytes, tile_bytes, workers or 1)
+        stack = open_stack([*earlier, *pair], grid, scale, nodata, scope, optional=len(earlier))
+        stack.workspace = workspace
+        self.stack, self.shift = registered(stack, register)
+        self.stack.notes[:0] = notes
+        first_parts = [layer.source.band for layer in stack.amplitudes]
+        self.reading = {"scale": [layer.scale for layer in stack.amplitudes], "register": register}
+        self.reading |= {"band": [band.name or band.number for band in first_parts], "nodata": nodata}
 
     def run(self, device: str | torch.device = "auto", scheduler: str | None = None, progress: bool = False) -> Result:
         with open_executor(device, self.workers, scheduler) as executor:
             scene = TiledScene(self.stack, self.side, executor, progress)
-            maps = run_method(scene, self.method, self.planes, self.keep_steps)
+            maps = run_method(scene, self.method, self.planes, self.keep_steps, self.only, self.keep_pair)
         return Result(maps, self.stack, self.choice, self.reading, self.shift, time.perf_counter() - self.start)
 
 
 def detect(
-    before: Any,
-    after: Any,
-    method: str = "auto",
+    before: Image,
+    after: Image,
+    method: PathLike | Mapping[str, Any] = "auto",
     preset: str | None = None,
     scale: str = "auto",
     device: str | torch.device = "auto",
     overrides: Sequence[str] | Mapping[str, Any] = (),
     *,
-    band: int | str | None = None,
+    band: BandChoice = None,
     nodata: float | None = None,
     register: bool = False,
     tile: int | None = None,
@@ -77,21 +119,34 @@ def detect(
     keep_steps: bool = False,
     limits: Limits | None = None,
     progress: bool = False,
+    sensitivity: float | None = None,
+    min_area: int | None = None,
+    min_change: float | None = None,
+    only: str | None = None,
+    aoi: AreaLike | None = None,
+    exclude: AreaLike | Sequence[AreaLike] | None = None,
+    history: Image | None = None,
 ) -> Result:
     """Map what changed between two images of one place.
 
     Args:
-        before, after: a path, array or tensor each, or a list with one for each polarisation.
+        before, after: a path, URL, archive, folder, pattern, array, tensor or xarray object each, or a list of
+            them: the polarisations of the date, or the parts of a mosaic.
         method: a name from ``sarcd methods``, or a YAML file.
         preset: a benchmark scene whose tuned parameters to use.
-        scale: ``auto``, ``amplitude``, ``power`` or ``db``; or one for each date, as ``"power,db"``.
+        scale: ``auto``, ``amplitude``, ``power``, ``db`` or ``db:LOW:HIGH``; or one for each date, as ``"power,db"``.
         overrides: ``key=value`` strings, or a mapping, over the method's config.
-        band: a band's number, from 1, or name.
+        band: a band's number, from 1, or name; or one for each date, as ``"1,2"``.
         nodata: a value to mask besides the files' own.
         register: measure the shift between the dates and remove it.
         tile: the side of a tile in pixels; 0 for none.
         workers, scheduler: run the tiles on that many local Dask workers, or on a cluster.
         keep_steps: keep the intermediate images in ``result.steps``.
+        sensitivity, min_area, min_change: the method's keys of these names; ``min_change`` is in dB.
+        only: ``darker`` or ``brighter``, to keep change in that direction alone.
+        aoi: map only this area: polygons or a raster in a file, or (west, south, east, north) in degrees.
+        exclude: one or more such areas to leave out, as nodata.
+        history: dates earlier than ``before``: a folder, a pattern or a list. For ``auto`` and ``flood``.
 
     Raises:
         SarcdError: for bad input, with the file, the cause and the fix.
@@ -99,7 +154,9 @@ def detect(
     detection = Detection(
         before,
         after,
-        choose_method(method, preset, overrides),
+        choose_method(
+            method, preset, overrides, sensitivity=sensitivity, min_area=min_area, min_change=min_change, only=only
+        ),
         scale=scale,
         band=band,
         nodata=nodata,
@@ -108,5 +165,8 @@ def detect(
         workers=workers,
         keep_steps=keep_steps,
         limits=limits,
+        aoi=aoi,
+        exclude=exclude,
+        history=history,
     )
     return detection.run(device, scheduler, progress)

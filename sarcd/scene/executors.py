@@ -1,7 +1,6 @@
 """Where tile tasks run: in this process, or on Dask workers."""
 
 import logging
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,6 +9,7 @@ from typing import Any, Protocol
 import torch
 
 from sarcd.errors import SarcdError, check_number, first_line
+from sarcd.machine import usable_cores
 from sarcd.scene.devices import resolve_device
 
 _CONNECT_SECONDS = 10
@@ -113,5 +113,5 @@ def open_executor(device: str | torch.device, workers: int | None, scheduler: st
         yield LocalExecutor(resolve_device(device))
         return
     with ExitStack() as stack:
-        threads = None if scheduler else max((os.cpu_count() or 1) // workers, 1)
+        threads = None if scheduler else max(usable_cores() // workers, 1)
         yield DaskExecutor(_connect(stack, workers, scheduler), str(device), threads)

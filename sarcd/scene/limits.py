@@ -4,12 +4,12 @@ import shutil
 import tempfile
 from dataclasses import dataclass
 
-import psutil
-
 from sarcd.errors import SarcdError, check_number
 from sarcd.files import PathLike
+from sarcd.machine import free_memory
 from sarcd.raster.band import Band
 from sarcd.raster.gdal import CACHE_BYTES
+from sarcd.raster.locations import Workspace
 from sarcd.scene.planes import Planes
 
 GB = 1e9
@@ -32,6 +32,10 @@ class Limits:
             if getattr(self, name) is not None or name == "max_pixels":
                 check_number(f"--{name.replace('_', '-')}", getattr(self, name), 0)
 
+    def workspace(self) -> Workspace:
+        """Where archives are unpacked."""
+        return Workspace(self.scratch, None if self.max_disk is None else self.max_disk * GB)
+
     def check_size(self, bands: list[Band]) -> None:
         for band in bands:
             if band.grid.shape[0] * band.grid.shape[1] > self.max_pixels:
@@ -43,11 +47,14 @@ class Limits:
     def check_job(self, bands: list[Band], planes: Planes, plane_bytes: int, tile_bytes: int, processes: int) -> None:
         """``plane_bytes`` is kept for each pixel of the scene; each of ``processes`` needs ``tile_bytes``."""
         label, pixels = bands[0].label, planes.shape[0] * planes.shape[1]
-        decoding = min(CACHE_BYTES, 8 * len(bands) * pixels) + sum(band.block_bytes for band in bands)
+        if pixels > self.max_pixels:
+            raise SarcdError(
+                f"{label}: with the other parts spans {pixels:,} pixels, over the limit of {self.max_pixels:,.0f}; "
+                "leave out parts that lie far off, give --aoi, or raise --max-pixels"
+            )
+        decoding = min(CACHE_BYTES, 8 * len(bands) * pixels) + sum(band.block_bytes for band in bands[:4])
         memory = processes * (_PROCESS_BYTES + tile_bytes + decoding) + (0 if planes.on_disk else pixels * plane_bytes)
-        allowed = (
-            psutil.virtual_memory().available + _PROCESS_BYTES if self.max_memory is None else self.max_memory * GB
-        )
+        allowed = free_memory() + _PROCESS_BYTES if self.max_memory is None else self.max_memory * GB
         if memory > allowed:
             raise SarcdError(
                 f"{label}: needs about {memory / GB:.1f} GB of memory, over the limit of {allowed / GB:.1f} GB; "

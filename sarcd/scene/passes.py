@@ -1,5 +1,6 @@
 """Survey, score and decide, tile by tile. A small image is the case of one tile."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import torch
 from torch import Tensor
 
 from sarcd.errors import SarcdError
-from sarcd.methods.base import Method, Rule, Tile
+from sarcd.methods.base import Method, Rule, Scores, Tile
 from sarcd.methods.classifiers import Threshold
 from sarcd.scene.executors import LocalExecutor
 from sarcd.scene.planes import Plane, Planes
@@ -18,8 +19,8 @@ from sarcd.scene.scores import NODATA, StoredScores
 from sarcd.scene.tiled import TiledScene, to_array, to_tensor
 from sarcd.windows import Window
 
-PLANE_BYTES, STEP_BYTES = 10, 16
-"""What is kept for each pixel of the scene, at most, and on top of that for intermediate images."""
+PLANE_BYTES, STEP_BYTES, PAIR_BYTES = 10, 16, 4
+"""What is kept for each pixel of the scene, at most, and on top of that for intermediate images and a copy of the pair."""
 
 
 @dataclass
@@ -32,6 +33,9 @@ class Maps:
     brighter: Plane
     steps: dict[str, Plane] = field(default_factory=dict)
     threshold: float | None = None
+    extras: dict[str, Plane] = field(default_factory=dict)
+    """Those of ``change_db``, ``water``, ``before`` and ``after`` that the method gives or the caller wants."""
+    totals: Counter[str] = field(default_factory=Counter)
 
     def keep(self, window: Window, steps: dict[str, np.ndarray]) -> None:
         for name, image in steps.items():
@@ -48,9 +52,18 @@ class _Scored:
     low: float
     high: float
     steps: dict[str, np.ndarray]
+    extras: dict[str, np.ndarray]
+    totals: dict[str, float]
 
 
-def _score_tile(method: Method, survey: Any, keep_steps: bool, tile: Tile) -> _Scored:
+def _extras(scores: Scores, tile: Tile, keep_pair: bool) -> dict[str, np.ndarray]:
+    """In 16 bits: a thousandth is as fine as a picture or a step in dB needs."""
+    images = {"change_db": scores.change_db} | ({"before": tile.before, "after": tile.after} if keep_pair else {})
+    extras = {name: to_array(tile.trimmed(x).half().clamp_(max=65504)) for name, x in images.items() if x is not None}
+    return extras if scores.water is None else extras | {"water": to_array(tile.trimmed(scores.water))}
+
+
+def _score_tile(method: Method, survey: Any, keep_steps: bool, keep_pair: bool, tile: Tile) -> _Scored:
     scores = method.score(tile, survey)
     score = tile.trimmed(scores.score).float()
     valid = None if tile.valid is None else tile.trimmed(tile.valid)
@@ -58,12 +71,21 @@ def _score_tile(method: Method, survey: Any, keep_steps: bool, tile: Tile) -> _S
     score = score if valid is None else torch.where(valid, score, 0)
     steps = {name: to_array(tile.trimmed(image).float()) for name, image in scores.steps.items() if keep_steps}
     brighter, mask = to_array(tile.trimmed(scores.step)) > 0, None if valid is None else to_array(valid)
-    return _Scored(to_array(score), brighter, mask, float(inside.amin()), float(inside.amax()), steps)
+    return _Scored(
+        to_array(score),
+        brighter,
+        mask,
+        float(inside.amin()),
+        float(inside.amax()),
+        steps,
+        _extras(scores, tile, keep_pair),
+        scores.totals,
+    )
 
 
-def _score(scene: TiledScene, method: Method, maps: Maps, keep_steps: bool) -> StoredScores:
+def _score(scene: TiledScene, method: Method, maps: Maps, keep_steps: bool, keep_pair: bool) -> StoredScores:
     scores = StoredScores(maps.score, maps.labels, scene.executor.device)
-    task, empty = partial(_score_tile, method, method.survey(scene), keep_steps), set(scene.windows)
+    task, empty = partial(_score_tile, method, method.survey(scene), keep_steps, keep_pair), set(scene.windows)
     for window, scored in scene.map(task, method.halo, method.align, "scoring"):
         if not np.isfinite([scored.low, scored.high]).all():
             raise SarcdError(f"{scene.stack.labels[0]}: gives scores that are not finite; check --scale and --nodata")
@@ -71,6 +93,11 @@ def _score(scene: TiledScene, method: Method, maps: Maps, keep_steps: bool) -> S
         maps.score.write(window, scored.score)
         maps.brighter.write(window, scored.brighter)
         maps.keep(window, scored.steps)
+        maps.totals.update(scored.totals)
+        for name, image in scored.extras.items():
+            if name not in maps.extras:
+                maps.extras[name] = maps.planes.new(image.dtype)
+            maps.extras[name].write(window, image)
         if scored.valid is not None:
             maps.labels.write(window, ~scored.valid * np.uint8(NODATA))
         scores.low, scores.high = min(scores.low, scored.low), max(scores.high, scored.high)
@@ -124,10 +151,25 @@ def _is_constant(scene: TiledScene) -> bool:
     return all(low == high for low, high in first) and all(ranges == first for _, ranges in scene.map(_ranges))
 
 
-def run_method(scene: TiledScene, method: Method, planes: Planes, keep_steps: bool) -> Maps:
+def _keep_only(maps: Maps, windows: list[Window], direction: str) -> None:
+    """Unmark change in the other direction, and clear its score, so that the map is still one cut of that."""
+    for window in windows:
+        other, labels = maps.brighter.read(window) != (direction == "brighter"), maps.labels.read(window)
+        maps.labels.write(window, np.where(other & (labels == 1), np.uint8(0), labels))
+        maps.score.write(window, np.where(other, np.float32(0), maps.score.read(window)))
+
+
+def run_method(
+    scene: TiledScene,
+    method: Method,
+    planes: Planes,
+    keep_steps: bool,
+    only: str | None = None,
+    keep_pair: bool = False,
+) -> Maps:
     maps = Maps(planes, planes.new(np.uint8), planes.new(np.float32), planes.new(np.bool_))
     with torch.no_grad():
-        scores = _score(scene, method, maps, keep_steps)
+        scores = _score(scene, method, maps, keep_steps, keep_pair)
         if _is_constant(scene):  # Only the networks' borders would differ.
             scene.note("both images are constant, so nothing is marked")
             for window in scene.windows:
@@ -137,6 +179,10 @@ def run_method(scene: TiledScene, method: Method, planes: Planes, keep_steps: bo
             rule = method.decide(scores)
     _decide(scene, rule, scores, maps, keep_steps)
     maps.threshold = rule.threshold
+    for remark in method.remarks(maps.totals):
+        scene.note(remark)
+    if only is not None:
+        _keep_only(maps, scene.windows, only)
     if method.min_area > 1:
         drop_small_regions(maps.labels, method.min_area)
     return maps

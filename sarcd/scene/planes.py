@@ -65,10 +65,12 @@ class Planes:
 
     shape: Shape
     scratch: PathLike | None = None
+    weight: float = 1
+    """How many times as much is kept for each pixel as for a pair."""
 
     @property
     def on_disk(self) -> bool:
-        return self.shape[0] * self.shape[1] > IN_MEMORY_PIXELS
+        return self.shape[0] * self.shape[1] * self.weight > IN_MEMORY_PIXELS
 
     def new(self, dtype: Any) -> Plane:
         return DiskPlane(self.shape, dtype, self.scratch) if self.on_disk else Plane(self.shape, dtype)

@@ -1,80 +1,119 @@
-"""Changed regions as GeoJSON."""
+"""Regions as polygons in WGS84: GeoJSON, GeoPackage or Shapefile."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from rasterio.features import shapes
 
-from sarcd.files import PathLike, atomic
+from sarcd.errors import SarcdError, first_line
+from sarcd.files import PathLike, atomic, staged
 from sarcd.raster.gdal import gdal_settings
-from sarcd.raster.ground import Ground
-from sarcd.raster.stack import Stack
-from sarcd.scene.regions import Regions
+from sarcd.raster.grid import Grid
+from sarcd.raster.ground import ground_of
+from sarcd.raster.write import REGION_FORMATS, output_suffix
+from sarcd.scene.patches import Marked, Patches
 from sarcd.windows import Window, strips
 
-_POWER_FLOOR = 1e-4
-"""On the working scale; keeps the change in dB finite where a date is all zeros."""
+Feature = tuple[dict[str, Any], Any]
+_BATCH = 4096
+_SHAPEFILE_NAMES = {"mean_change_db": "change_db"}
+"""Its fields have at most ten letters."""
 
 
-def _measure(regions: Regions, stack: Stack, ground: Ground) -> tuple[np.ndarray, list[Window]]:
-    """Each region's area and summed power before and after, and its bounding box."""
-    count = len(regions.sizes)
-    sums, starts, ends = np.zeros((3, count)), np.full((2, count), max(stack.grid.shape)), np.zeros((2, count), int)
-    for window, numbers in regions:
-        where = numbers.nonzero()
-        if len(found := numbers[where]):
-            before, after = (image[where].astype(np.float64) ** 2 for image in stack.read(window)[0][:2])
-            for total, values in zip(sums, (ground.pixel_areas(window)[where], before, after), strict=True):
-                total += np.bincount(found, values, count)
-            for axis, position in enumerate((where[0] + window.top, where[1])):
-                np.minimum.at(starts[axis], found, position)
-                np.maximum.at(ends[axis], found, position + 1)
-    return sums, [Window(*box) for box in np.concatenate([starts, ends]).T.tolist()]
-
-
-def _outline(marked: Callable[[Window], np.ndarray], box: Window, ground: Ground) -> list[list[list[float]]]:
-    """The rings of the one region that spans the box: the outer anticlockwise, holes clockwise."""
+def _outline(marked: Marked, box: Window) -> Any:
+    """In pixels, the one region that spans the box."""
+    if box.shape == (1, 1):
+        return shapely.box(box.left, box.top, box.right, box.bottom)
     inside = np.empty(box.shape, bool)
     for strip in strips(box.shape):
         inside[strip.slices] = marked(strip.moved(box.top, box.left))
     for geometry, _ in shapes(inside.view(np.uint8), mask=inside):
-        rings = [np.array(ring) for ring in geometry["coordinates"]]
+        rings = [np.array(ring) + (box.left, box.top) for ring in geometry["coordinates"]]
         if tuple(np.ptp(rings[0], axis=0)[::-1]) == box.shape:
             break
-    placed = []
-    for index, ring in enumerate(rings):
-        longitude, latitude = ground.lon_lat(ring[:, 1] + box.top, ring[:, 0] + box.left)
-        points = np.column_stack([np.unwrap(longitude, period=360), latitude])
-        x, y = (points - points[0]).T
-        anticlockwise = x[:-1] @ y[1:] > x[1:] @ y[:-1]
-        placed.append((points if anticlockwise == (index == 0) else points[::-1]).round(8).tolist())
-    return placed
+    return shapely.polygons(rings[0], [shapely.linearrings(ring) for ring in rings[1:]] or None)
 
 
-def _features(stack: Stack, marked: Callable[[Window], np.ndarray], direction: str) -> Iterator[dict[str, Any]]:
-    ground, regions = Ground(stack.grid), Regions(stack.grid.shape, marked, corners=False)
-    (areas, before, after), boxes = _measure(regions, stack, ground)
-    floor = _POWER_FLOOR * np.maximum(regions.sizes, 1)
-    change = 10 * np.log10((after + floor) / (before + floor))
-    for number in range(1, len(boxes)):
-        properties = {"direction": direction, "pixels": int(regions.sizes[number])}
-        properties |= {"area_ha": round(areas[number] / 1e4, 6), "mean_change_db": round(change[number], 2)}
-        geometry = {"type": "Polygon", "coordinates": _outline(marked, boxes[number], ground)}
-        yield {"type": "Feature", "properties": properties, "geometry": geometry}
+def _on_earth(outlines: list[Any], grid: Grid) -> np.ndarray:
+    """Outer rings run anticlockwise, and a polygon across the antimeridian is cut there (RFC 7946)."""
+    ground = ground_of(grid)
+    middle = float(ground.lon_lat(*(np.array([length / 2]) for length in grid.shape))[0][0])
+
+    def placed(points: np.ndarray) -> np.ndarray:
+        longitude, latitude = ground.lon_lat(points[:, 1], points[:, 0])
+        return np.column_stack([longitude - 360 * np.round((longitude - middle) / 360), latitude]).round(8)
+
+    polygons = shapely.transform(np.array(outlines), placed)
+    west, _, east, _ = shapely.bounds(polygons).T
+    for index in np.flatnonzero((west < -180) | (east > 180)):
+        whole = shapely.make_valid(polygons[index])
+        cuts = (
+            shapely.transform(whole & shapely.box(turn - 180, -90, turn + 180, 90), lambda p, t=turn: p - (t, 0))
+            for turn in (-360, 0, 360)
+        )
+        parts = [part for cut in cuts for part in shapely.get_parts(cut) if part.area > 0]
+        polygons[index] = parts[0] if len(parts) == 1 else shapely.multipolygons(parts)
+    return shapely.orient_polygons(polygons)
 
 
-def write_regions(
-    path: PathLike, stack: Stack, read_direction: Callable[[Window], np.ndarray], tags: dict[str, str]
-) -> None:
-    """One polygon for each region of one direction whose pixels share sides. dB are of the first polarisation."""
-    stack.check_located()
-    with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as file, gdal_settings():
+def _features(groups: Iterable[Patches], grid: Grid) -> Iterator[Feature]:
+    for group in groups:
+        assert group.hectares is not None
+        for first in range(0, len(group.pixels), _BATCH):
+            with gdal_settings():
+                outlines = [
+                    _outline(group.marked, Window(*box)) for box in group.boxes[first : first + _BATCH].tolist()
+                ]
+            for index, polygon in enumerate(_on_earth(outlines, grid), first):
+                properties: dict[str, Any] = group.kind | {"pixels": int(group.pixels[index])}
+                properties["area_ha"] = round(float(group.hectares[index]), 6)
+                if group.change_db is not None:
+                    properties["mean_change_db"] = round(float(group.change_db[index]), 2)
+                yield properties, polygon
+
+
+def _write_geojson(path: PathLike, features: Iterable[Feature], tags: dict[str, str]) -> None:
+    with atomic(path) as temporary, open(temporary, "w", encoding="utf-8") as file:
         file.write(f'{{"type": "FeatureCollection", "sarcd": {json.dumps(tags)}, "features": [')
-        separator = "\n"
-        for sign, name in ((-1, "darker"), (1, "brighter")):
-            for feature in _features(stack, lambda window, sign=sign: read_direction(window) == sign, name):  # type: ignore[misc]
-                file.write(separator + json.dumps(feature))
-                separator = ",\n"
+        for index, (properties, polygon) in enumerate(features):
+            file.write(f'{"," * (index > 0)}\n{{"type": "Feature", "properties": {json.dumps(properties)}, ')
+            file.write(f'"geometry": {shapely.to_geojson(polygon)}}}')
         file.write("\n]}\n")
+
+
+def _write_with_gdal(path: Path, features: list[Feature], tags: dict[str, str]) -> None:
+    """In a folder of its own first, as a Shapefile is several files."""
+    import pyogrio.raw
+
+    is_shapefile = path.suffix.lower() == ".shp"
+    example = features[0][0] if features else {"direction": "", "pixels": 0, "area_ha": 0.0, "mean_change_db": 0.0}
+    types = {name: object if isinstance(value, str) else type(value) for name, value in example.items()}
+    try:
+        with staged(path.parent) as stage:
+            pyogrio.raw.write(
+                stage / f"{path.stem}{path.suffix.lower()}",
+                shapely.to_wkb(np.array([polygon for _, polygon in features], object)),
+                [np.array([properties[name] for properties, _ in features], kind) for name, kind in types.items()],
+                [_SHAPEFILE_NAMES.get(name, name) if is_shapefile else name for name in types],
+                geometry_type="MultiPolygon",
+                promote_to_multi=True,
+                crs="EPSG:4326",
+                dataset_metadata=None if is_shapefile else tags,
+            )
+            (stage / f"{path.stem}{path.suffix.lower()}").rename(stage / path.name)
+    except RuntimeError as error:
+        raise SarcdError(
+            f"{path}: cannot be written ({first_line(error)}); free some space or choose another folder"
+        ) from error
+
+
+def write_regions(path: PathLike, grid: Grid, groups: Iterable[Patches], tags: dict[str, str]) -> None:
+    """One feature for each region."""
+    if output_suffix(path, REGION_FORMATS) in (".geojson", ".json"):
+        _write_geojson(path, _features(groups, grid), tags)
+    else:
+        _write_with_gdal(Path(path), list(_features(groups, grid)), tags)

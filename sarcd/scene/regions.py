@@ -1,6 +1,7 @@
-"""Connected regions of a map, found a strip at a time. Pixels that touch at a corner are connected."""
+"""Connected regions of a map, found a strip at a time from its runs of marked pixels."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,49 +9,105 @@ from sarcd.scene.planes import Plane
 from sarcd.windows import Shape, Window, strips
 
 
+def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """All of ``range(start, start + length)``, one after another."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
+def _components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return csgraph.connected_components(graph, directed=False)[1] if count else np.zeros(0, np.int32)
+
+
+@dataclass
+class Runs:
+    """Stretches of marked pixels along the rows of a strip, with a number for each."""
+
+    window: Window
+    rows: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, marked: np.ndarray, window: Window, corners: bool) -> "Runs":
+        """Numbered from 0 by the pieces that they form inside the strip."""
+        width = marked.shape[1] + 2
+        flat = np.zeros((len(marked), width), bool)
+        flat[:, 1:-1] = marked
+        starts, ends = np.flatnonzero(flat.ravel()[1:] != flat.ravel()[:-1]).reshape(-1, 2).T
+        low = np.searchsorted(ends, starts + width - corners, "right")
+        touching = np.searchsorted(starts, ends + width + corners) - low
+        pieces = _components(len(starts), np.repeat(np.arange(len(starts)), touching), _ranges(low, touching))
+        return cls(window, starts // width, starts % width, ends % width, pieces)
+
+    def pixels(self) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """Every marked pixel's row and column in the strip, and its number."""
+        lengths = self.ends - self.starts
+        return (np.repeat(self.rows, lengths), _ranges(self.starts, lengths)), np.repeat(self.numbers, lengths)
+
+    def line(self, row: int) -> np.ndarray:
+        """The numbers along one row, and 0 between the runs."""
+        own, line = self.rows == row, np.zeros(self.window.shape[1], np.int64)
+        lengths = (self.ends - self.starts)[own]
+        line[_ranges(self.starts[own], lengths)] = np.repeat(self.numbers[own], lengths)
+        return line
+
+
 class Regions:
     """Numbers the regions from 1. ``marked`` gives a window's booleans; ``corners`` False connects by sides only."""
 
     def __init__(self, shape: Shape, marked: Callable[[Window], np.ndarray], corners: bool = True) -> None:
-        from scipy.sparse import coo_array, csgraph
-
         self.shape, self.marked, self.corners = shape, marked, corners
-        links, above, sizes = [np.zeros((2, 0), np.int64)], None, [np.zeros(1, np.int64)]
-        for _, pieces, first in self._pieces():
-            sizes.append(np.bincount(pieces[pieces > 0])[1:])
-            top, bottom = (np.where(row > 0, row + np.int64(first), 0) for row in (pieces[0], pieces[-1]))
+        links, above, sizes = [np.zeros((2, 0), np.int64)], None, [np.zeros(1)]
+        for runs, first in self._pieces():
+            sizes.append(np.bincount(runs.numbers - first, runs.ends - runs.starts))
+            top = runs.line(0)
             for shift in (0, 1, 2) if corners else (1,):
                 if above is not None:
                     pairs = np.stack([top, np.pad(above, 1)[shift : shift + len(top)]])
                     links.append(pairs[:, pairs.all(0)])
-            above = bottom
-        size, (rows, columns) = np.concatenate(sizes), np.concatenate(links, axis=1)
-        graph = coo_array((np.ones(len(rows), bool), (rows, columns)), shape=(len(size), len(size)))
-        self._region = csgraph.connected_components(graph, directed=False)[1]  # The background stays number 0.
+            above = runs.line(runs.window.shape[0] - 1)
+        size = np.concatenate(sizes)
+        self._region = _components(len(size), *np.concatenate(links, axis=1))  # The background stays number 0.
         self.sizes = np.bincount(self._region, size).astype(np.int64)
         """Pixels in each region."""
 
-    def _pieces(self) -> Iterator[tuple[Window, np.ndarray, int]]:
-        from scipy import ndimage
-
-        first = 0
+    def _pieces(self) -> Iterator[tuple[Runs, int]]:
+        first = 1
         for window in strips(self.shape):
-            pieces, count = ndimage.label(self.marked(window), np.ones((3, 3)) if self.corners else None)
-            yield window, pieces, first
-            first += count
+            runs = Runs.of(self.marked(window), window, self.corners)
+            runs.numbers = runs.numbers + np.int64(first)
+            following = int(runs.numbers.max(initial=first - 1)) + 1
+            yield runs, first
+            first = following
+
+    def runs(self) -> Iterator[Runs]:
+        """Each strip's, numbered by region."""
+        for runs, _ in self._pieces():
+            runs.numbers = self._region[runs.numbers]
+            yield runs
 
     def __iter__(self) -> Iterator[tuple[Window, np.ndarray]]:
         """Each strip with its pixels' region numbers, 0 outside any."""
-        for window, pieces, first in self._pieces():
-            yield (
-                window,
-                np.concatenate([[0], self._region[first + 1 : first + 1 + pieces.max()]]).astype(np.int32)[pieces],
-            )
+        for runs in self.runs():
+            (where, numbers), image = runs.pixels(), np.zeros(runs.window.shape, np.int32)
+            image[where] = numbers
+            yield runs.window, image
+
+
+def small_regions(
+    shape: Shape, marked: Callable[[Window], np.ndarray], least: int
+) -> Iterator[tuple[Window, np.ndarray]]:
+    """For each strip, the pixels of regions of fewer than ``least``. Those that touch at a corner are connected."""
+    regions = Regions(shape, marked)
+    small = (regions.sizes < least) & (regions.sizes > 0)
+    return ((window, small[numbers]) for window, numbers in regions)
 
 
 def drop_small_regions(labels: Plane, least: int) -> None:
     """Unmark the changed regions of fewer than ``least`` pixels."""
-    regions = Regions(labels.shape, lambda window: labels.read(window) == 1)
-    small = (regions.sizes < least) & (regions.sizes > 0)
-    for window, numbers in regions:
-        labels.write(window, np.where(small[numbers], np.uint8(0), labels.read(window)))
+    for window, small in small_regions(labels.shape, lambda window: labels.read(window) == 1, least):
+        labels.write(window, np.where(small, np.uint8(0), labels.read(window)))

@@ -1,11 +1,13 @@
 """Measuring, and on request removing, a shift between the dates."""
 
 import math
+from dataclasses import replace
 
 import torch
 
 from sarcd.ops.estimates import estimate_shift
 from sarcd.raster.align import Shifted
+from sarcd.raster.band import Layer
 from sarcd.raster.stack import Stack
 from sarcd.scene.tiled import make_tile
 
@@ -33,7 +35,8 @@ def registered(stack: Stack, correct: bool) -> tuple[Stack, tuple[float, float] 
             stack.notes.append(f"warning: the after image is shifted by {text}; --register corrects that")
         return stack, shift
     down, right = (round(part) if abs(part - round(part)) < _WHOLE_PIXEL else part for part in shift)
-    layers = [Shifted(layer, stack.grid, down, right) if at % 2 else layer for at, layer in enumerate(stack.layers)]
-    return Stack(
-        layers, stack.grid, stack.amplitudes, [*stack.notes, f"removed the after image's shift of {text}"]
-    ), shift
+    layers: list[list[Layer]] = [
+        *stack.layers[:-1],
+        [Shifted(layer, stack.grid, down, right) for layer in stack.layers[-1]],
+    ]
+    return replace(stack, layers=layers, notes=[*stack.notes, f"removed the after image's shift of {text}"]), shift

@@ -1,49 +1,64 @@
 """What `detect` returns, and how it is saved."""
 
 import json
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
 
 from sarcd import __version__
 from sarcd.config import MethodChoice
+from sarcd.errors import SarcdError
 from sarcd.files import PathLike, check_outputs
+from sarcd.ops.windows import gaussian_mean, gaussian_radius
+from sarcd.raster import overviews
 from sarcd.raster.grid import Grid
 from sarcd.raster.stack import Stack
-from sarcd.raster.write import GEOTIFF, PICTURES, check_picture_size, output_suffix, write_geotiff, write_picture
+from sarcd.raster.write import (
+    GEOTIFF,
+    PICTURES,
+    Reader,
+    check_picture_size,
+    output_suffix,
+    write_geotiff,
+    write_picture,
+)
+from sarcd.scene.labelling import dataset
 from sarcd.scene.passes import Maps
-from sarcd.scene.planes import Plane
+from sarcd.scene.patches import Patches, measure_patches
 from sarcd.scene.scores import NODATA
+from sarcd.scene.summary import WATER_CLASSES, Summary, amounts
+from sarcd.scene.tiled import to_array, to_tensor
 from sarcd.windows import Window, strips
+
+if TYPE_CHECKING:
+    import xarray
 
 FORMAT_VERSION = 1
 """Of the values and tags of a saved map."""
 MAP_FORMATS = (*GEOTIFF, *PICTURES)
-_COLOURS = {0: (235, 235, 235, 255), 1: (215, 25, 28, 255), NODATA: (0, 0, 0, 0)}
-_DIRECTION_NODATA = -128
+COLOURS = {0: (235, 235, 235, 255), 1: (215, 25, 28, 255), NODATA: (0, 0, 0, 0)}
+WATER_COLOURS = {**COLOURS, 1: (0, 114, 255, 255), 2: (10, 35, 90, 255), 3: (230, 160, 30, 255)}
+DIRECTION_NODATA = -128
+DIRECTIONS = (DIRECTION_NODATA, 0, 1, -1)
+"""In the order in which they win in an overview."""
+_SMOOTHING = 1.5
+"""The σ, in pixels, behind ``change_db`` for methods that have no estimate of their own."""
+_CPU = torch.device("cpu")
 
 
-@dataclass(frozen=True)
-class Summary:
-    """Pixel counts; areas are None without georeferencing."""
-
-    valid: int
-    changed: int
-    darker: int
-    nodata: int
-    hectares: float | None
-
-    def __str__(self) -> str:
-        text = f"changed: {self.changed / self.valid:.2%} of {self.valid:,} valid pixels"
-        if self.hectares is not None:
-            text += f", {self.hectares:,.2f} ha"
-        if self.changed:
-            text += f" ({self.darker / self.changed:.0%} darker, {1 - self.darker / self.changed:.0%} brighter)"
-        return text + (f"; {self.nodata:,} pixels are nodata" if self.nodata else "")
+def map_tags(choice: MethodChoice, inputs: dict[str, Any]) -> dict[str, str]:
+    return {
+        "SARCD_VERSION": __version__,
+        "SARCD_FORMAT": str(FORMAT_VERSION),
+        "SARCD_METHOD": choice.name,
+        "SARCD_PRESET": choice.preset or "none",
+        "SARCD_SETTINGS": json.dumps(choice.settings, default=str),
+        "SARCD_INPUTS": json.dumps(inputs),
+    }
 
 
 @dataclass(repr=False)
@@ -97,6 +112,23 @@ class Result:
         """int8: -1 darker, 0 unchanged, +1 brighter."""
         return self.read_direction(Window.whole(self.grid.shape))
 
+    @cached_property
+    def change_db(self) -> np.ndarray:
+        """float32: the step without speckle in the first polarisation, after over before; NaN where not valid.
+
+        ``auto`` and ``flood`` take the gain between the dates out of it.
+        """
+        return self._masked(self.read_change_db, np.nan)(Window.whole(self.grid.shape))
+
+    @property
+    def has_water(self) -> bool:
+        return "water" in self.maps.extras
+
+    @cached_property
+    def water(self) -> np.ndarray:
+        """uint8, for ``flood``: 0 dry, 1 flooded, 2 water on both dates, 3 receded, 255 nodata."""
+        return np.asarray(self.read_water(Window.whole(self.grid.shape)))
+
     @property
     def steps(self) -> dict[str, np.ndarray]:
         """Intermediate images by name, if ``keep_steps`` was set."""
@@ -110,75 +142,127 @@ class Result:
     def read_direction(self, window: Window) -> np.ndarray:
         return (self.maps.brighter.read(window).view(np.int8) * 2 - 1) * (self.maps.labels.read(window) == 1)
 
+    def read_pair(self, window: Window) -> list[np.ndarray]:
+        """The amplitudes of both dates in the first polarisation, on the working scale."""
+        if "before" in self.maps.extras:
+            return [self.maps.extras[name].read(window) for name in ("before", "after")]
+        return self.stack.read(window)[0][:2]
+
+    def read_change_db(self, window: Window) -> np.ndarray:
+        if (plane := self.maps.extras.get("change_db")) is not None:
+            return to_array(to_tensor(plane.read(window), _CPU).float())
+        outer = window.grown(gaussian_radius(_SMOOTHING), self.grid.shape)
+        images, valid = self.stack.read(outer)
+        power = gaussian_mean(to_tensor(np.stack(images[:2]), _CPU).square(), _SMOOTHING, to_tensor(valid, _CPU)) + 1e-4
+        return to_array((power[1] / power[0]).log10_().mul_(10))[window.inside(outer)]
+
+    def read_water(self, window: Window) -> np.ndarray:
+        if (plane := self.maps.extras.get("water")) is None:
+            raise SarcdError(f"{self.choice.name} does not map water; use --method flood")
+        labels, wet = self.maps.labels.read(window), plane.read(window)
+        return labels | ((labels == 0) & (wet & 1 == 1)) * (3 - (wet >> 1))
+
     @cached_property
     def summary(self) -> Summary:
-        ground = None
-        if self.grid.is_located:
-            from sarcd.raster.ground import Ground
+        def masks(window: Window) -> list[np.ndarray]:
+            marked = self.maps.labels.read(window) == 1
+            water = [self.read_water(window)] if self.has_water else []
+            return [marked, marked & ~self.maps.brighter.read(window), *(w == code for w in water for code in (2, 3))]
 
-            ground = Ground(self.grid)
-        valid = changed = darker = 0
-        area = 0.0
-        for window in strips(self.grid.shape):
-            marked, present = self.read_changed(window)
-            valid += int(np.count_nonzero(present))
-            changed += int(np.count_nonzero(marked))
-            darker += int(np.count_nonzero(marked & ~self.maps.brighter.read(window)))
-            if ground is not None and marked.any():
-                area += float(ground.pixel_areas(window)[marked].sum(dtype=np.float64))
-        nodata = self.grid.shape[0] * self.grid.shape[1] - valid
-        return Summary(valid, changed, darker, nodata, None if ground is None else area / 1e4)
+        changed, darker, *others = amounts(self.grid, masks)
+        nodata = sum(int(np.count_nonzero(self.maps.labels.read(w) == NODATA)) for w in strips(self.grid.shape))
+        water = dict(zip(WATER_CLASSES.values(), (changed, *others), strict=True)) if others else None
+        totals, valid = self.maps.totals, self.grid.shape[0] * self.grid.shape[1] - nodata
+        smallest = totals["smallest_db"] / totals["ground"] if totals["ground"] else None
+        return Summary(valid, changed.pixels, darker.pixels, nodata, changed.hectares, smallest, water)
+
+    @cached_property
+    def patches(self) -> list[Patches]:
+        """The darker and the brighter regions; for ``flood``, the flooded, permanent and receded ones."""
+        if self.has_water:
+            directions = ("darker", "none", "brighter")
+            kinds = {
+                code: {"direction": d, "water": name}
+                for (code, name), d in zip(WATER_CLASSES.items(), directions, strict=True)
+            }
+        else:
+            kinds = {-1: {"direction": "darker"}, 1: {"direction": "brighter"}}
+        read = self.read_water if self.has_water else self.read_direction
+        return [
+            measure_patches(self.grid, kind, lambda window, code=code: read(window) == code, self.read_pair)  # type: ignore[misc]
+            for code, kind in kinds.items()
+        ]
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """``changed``, ``valid``, ``score``, ``direction``, ``change_db`` and any ``water``, with coordinates and CRS."""
+        names = ("changed", "valid", "score", "direction", "change_db", *["water"] * self.has_water)
+        return dataset(self.grid, {name: getattr(self, name) for name in names}, self.tags)
 
     @property
     def tags(self) -> dict[str, str]:
         """How the map was made, for a GeoTIFF's metadata."""
-        return {
-            "SARCD_VERSION": __version__,
-            "SARCD_FORMAT": str(FORMAT_VERSION),
-            "SARCD_METHOD": self.choice.name,
-            "SARCD_PRESET": self.choice.preset or "none",
-            "SARCD_SETTINGS": json.dumps(self.choice.settings, default=str),
-            "SARCD_INPUTS": json.dumps({"files": [Path(label).name for label in self.stack.labels], **self.reading}),
-        }
+        return map_tags(self.choice, {"files": [Path(label).name for label in self.stack.labels], **self.reading})
 
     def _check(self, path: PathLike, formats: tuple[str, ...]) -> str:
         check_outputs([path], self.stack.files)
         check_picture_size(path, self.grid)
         return output_suffix(path, formats)
 
-    def _masked(self, read: Callable[[Window], np.ndarray], nodata: float) -> Callable[[Window], np.ndarray]:
-        return lambda window: np.where(self.maps.labels.read(window) == NODATA, nodata, read(window))
+    def _masked(self, read: Reader, nodata: float) -> Reader:
+        def masked(window: Window) -> np.ndarray:
+            missing = self.maps.labels.read(window) == NODATA
+            return np.where(missing, nodata, read(window)) if missing.any() else read(window)
+
+        return masked
 
     def save(self, path: PathLike) -> None:
         """A ``.tif`` holds 0 unchanged, 1 changed and 255 nodata; a ``.png`` or ``.bmp`` 255 changed and 0 the rest."""
         if self._check(path, MAP_FORMATS) in GEOTIFF:
-            write_geotiff(path, self.grid, self.maps.labels.read, NODATA, self.tags, _COLOURS)
+            write_geotiff(
+                path,
+                self.grid,
+                self.maps.labels.read,
+                NODATA,
+                self.tags,
+                COLOURS,
+                overviews.by_priority((NODATA, 0, 1)),
+            )
         else:
             write_picture(path, self.changed * np.uint8(255))
 
-    def _save_floats(self, path: PathLike, plane: Plane) -> None:
+    def _save_floats(self, path: PathLike, read: Reader, halve: overviews.Halver = overviews.mean) -> None:
         self._check(path, GEOTIFF)
-        write_geotiff(path, self.grid, self._masked(plane.read, np.nan), np.nan, self.tags)
+        write_geotiff(path, self.grid, self._masked(read, np.nan), np.nan, self.tags, halve=halve)
 
     def save_score(self, path: PathLike) -> None:
         """A float32 GeoTIFF with NaN for nodata."""
-        self._save_floats(path, self.maps.score)
+        self._save_floats(path, self.maps.score.read, overviews.largest)
+
+    def save_change_db(self, path: PathLike) -> None:
+        """A float32 GeoTIFF with NaN for nodata."""
+        self._save_floats(path, self.read_change_db)
 
     def save_direction(self, path: PathLike) -> None:
         """An int8 GeoTIFF: -1 darker, 0 unchanged, +1 brighter, -128 nodata."""
         self._check(path, GEOTIFF)
-        write_geotiff(
-            path, self.grid, self._masked(self.read_direction, _DIRECTION_NODATA), _DIRECTION_NODATA, self.tags
-        )
+        read, halve = self._masked(self.read_direction, DIRECTION_NODATA), overviews.by_priority(DIRECTIONS)
+        write_geotiff(path, self.grid, read, DIRECTION_NODATA, self.tags, halve=halve)
+
+    def save_water(self, path: PathLike) -> None:
+        """A GeoTIFF of `water`, with a colour table."""
+        self._check(path, GEOTIFF)
+        halve = overviews.by_priority((NODATA, 0, 2, 3, 1))
+        write_geotiff(path, self.grid, self.read_water, NODATA, self.tags, WATER_COLOURS, halve)
 
     def save_steps(self, folder: PathLike) -> None:
         """Each intermediate image as a float32 GeoTIFF."""
         for name, plane in self.maps.steps.items():
-            self._save_floats(Path(folder) / f"{name}.tif", plane)
+            self._save_floats(Path(folder) / f"{name}.tif", plane.read)
 
     def save_regions(self, path: PathLike) -> None:
-        """The changed regions as GeoJSON in WGS84, with their area and mean change in dB."""
+        """The regions in WGS84, with their area and mean change in dB: ``.geojson``, ``.gpkg`` or ``.shp``."""
         from sarcd.scene.polygons import write_regions
 
         check_outputs([path], self.stack.files)
-        write_regions(path, self.stack, self.read_direction, self.tags)
+        self.stack.check_located()
+        write_regions(path, self.grid, self.patches, self.tags)

@@ -1,8 +1,10 @@
 """A stack of rasters as the scene that a method sees."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,12 +13,15 @@ from torch import Tensor
 from tqdm import tqdm
 
 from sarcd.errors import check_number
-from sarcd.methods.base import Tile
+from sarcd.evidence.dates import Date
+from sarcd.methods.base import Radiometry, Tile
 from sarcd.raster.stack import Images, Stack
-from sarcd.scene.executors import Executor, Task
+from sarcd.scene.executors import Executor, LocalExecutor, Task
 from sarcd.windows import Shape, Window, tiles
 
 T = TypeVar("T")
+HISTORY_TILE = 1024
+"""The largest default side when a tile holds many dates."""
 
 
 def to_tensor(array: np.ndarray | None, device: torch.device) -> Any:
@@ -31,7 +36,30 @@ def to_array(tensor: Tensor) -> np.ndarray:
 
 def make_tile(pixels: Images, window: Window, core: Window, device: torch.device) -> Tile:
     images, valid = pixels
-    return Tile([to_tensor(image, device).contiguous() for image in images], to_tensor(valid, device), window, core)
+    return Tile([to_tensor(image, device) for image in images], to_tensor(valid, device), window, core)
+
+
+class LazyDates(Sequence[Date]):
+    """A window of each date of a stack. Only the last two, the pair, are kept once they have been read."""
+
+    def __init__(self, stack: Stack, window: Window, device: torch.device) -> None:
+        self.stack, self.window, self.device = stack, window, device
+        self._kept: dict[int, Date] = {}
+
+    def __len__(self) -> int:
+        return len(self.stack.layers)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[at] for at in range(len(self))[index]]
+        index = range(len(self))[index]
+        if (date := self._kept.get(index)) is None:
+            images, valid = self.stack.read_date(index, self.window)
+            amplitudes = np.ascontiguousarray(images[0])[None] if len(images) == 1 else np.stack(images)
+            date = Date(to_tensor(amplitudes, self.device), to_tensor(valid, self.device))
+            if index >= len(self) - 2:
+                self._kept[index] = date
+        return date
 
 
 def tile_side(asked: int | None, default: int) -> int:
@@ -54,18 +82,34 @@ class _TileTask:
     function: Callable[[Tile], Any]
     halo: int
     align: int
+    is_series: bool
 
-    def __call__(self, core: Window, device: torch.device) -> Any:
+    def read(self, core: Window, device: torch.device) -> Tile | None:
+        """None if the pair has no data in the core. A series has no one pair to go by."""
         window = core.grown(self.halo, self.stack.grid.shape, self.align)
-        images, valid = self.stack.read(window)
-        if valid is not None and not valid[core.inside(window)].any():
+        if (counted := self.stack.counted.read(core)) is not None and not counted.any():
             return None
-        return self.function(make_tile((images, valid), window, core, device))
+        tile = Tile.of(LazyDates(self.stack, window, device), window, core)
+        return tile if self.is_series or tile.valid is None or tile.trimmed(tile.valid).any() else None
+
+    def __call__(self, item: Window | Tile | None, device: torch.device) -> Any:
+        tile = self.read(item, device) if isinstance(item, Window) else item
+        return None if tile is None else self.function(tile)
+
+
+def _ahead(read: Callable[[Window], T], windows: list[Window]) -> Iterator[T]:
+    """Each window, with the next being read by another thread meanwhile."""
+    with ThreadPoolExecutor(1) as thread:
+        pending = thread.submit(read, windows[0])
+        for window in windows[1:]:
+            result, pending = pending.result(), thread.submit(read, window)
+            yield result
+        yield pending.result()
 
 
 class TiledScene:
-    def __init__(self, stack: Stack, side: int, executor: Executor, progress: bool) -> None:
-        self.stack, self.executor, self.progress = stack, executor, progress
+    def __init__(self, stack: Stack, side: int, executor: Executor, progress: bool, is_series: bool = False) -> None:
+        self.stack, self.executor, self.progress, self.is_series = stack, executor, progress, is_series
         self.shape = stack.grid.shape
         self.windows = tiles(self.shape, side)
 
@@ -80,11 +124,25 @@ class TiledScene:
     def map(
         self, function: Callable[[Tile], T], halo: int = 0, align: int = 1, label: str = "surveying"
     ) -> Iterator[tuple[Window, T]]:
-        results = self.run(_TileTask(self.stack, function, halo, align), self.windows, label)
+        task = _TileTask(self.stack, function, halo, align, self.is_series)
+        items: Iterable[Any] = self.windows
+        if isinstance(self.executor, LocalExecutor) and len(self.windows) > 1:
+            items = _ahead(partial(task.read, device=self.executor.device), self.windows)
+        results = self.run(task, items, label)
         return ((window, result) for result, window in zip(results, self.windows, strict=True) if result is not None)
 
     def sample(self) -> list[Tile]:
-        return [make_tile(pixels, window, window, self.executor.device) for window, pixels in self.stack.sample]
+        device = self.executor.device
+        if len(self.stack.layers) <= 2 and not self.is_series:
+            return [make_tile(pixels, window, window, device) for window, pixels in self.stack.sample]
+        windows = self.stack.covered_windows() if self.is_series else [window for window, _ in self.stack.sample]
+        return [Tile.of(LazyDates(self.stack, window, device), window, window) for window in windows]
+
+    @property
+    def radiometry(self) -> Radiometry:
+        parts = [own[0] for own in self.stack.parts[-1]]
+        units = tuple(part.factor for part in parts) if all(part.is_calibrated for part in parts) else None
+        return Radiometry(units, any(part.reading.is_approximate for part in self.stack.amplitudes))
 
     def note(self, text: str) -> None:
         self.stack.notes.append(text)

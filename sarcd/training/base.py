@@ -1,5 +1,6 @@
 """What training FFDNet and the change network have in common."""
 
+import multiprocessing
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
@@ -32,12 +33,18 @@ class NetworkModule(LightningModule):
     """Trains ``network``, and writes checkpoints that `load_weights` can read."""
 
     monitor: str
-    """The validation figure, higher is better, that a search maximises."""
+    """The validation figure that a search maximises, times ``sign``."""
+    sign = 1
+    noticeable = 0.0
+    """By how much that figure must fall for a run to have done harm."""
 
     def __init__(self, network: Network, optimizer: OptimizerFactory, schedule: Schedule) -> None:
         super().__init__()
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.make_optimizer, self.schedule = optimizer, schedule
+
+    def adapt_to(self, data: LightningDataModule) -> None:
+        """Called with the run's data before training."""
 
     def configure_optimizers(self) -> Any:
         optimizer = self.make_optimizer(self.parameters())
@@ -53,6 +60,12 @@ class NetworkModule(LightningModule):
         if isinstance(self.logger, TensorBoardLogger):
             images = torch.cat([row[:8].float().clamp(0, 1) for row in rows]).unsqueeze(1)
             self.logger.experiment.add_image(name, make_grid(images, nrow=len(images) // len(rows)), self.global_step)
+
+
+def _start_method() -> str:
+    """How to start loader workers. Inside a job of joblib the default is its own, which torch cannot use."""
+    method, usable = multiprocessing.get_start_method(), ("fork", "spawn", "forkserver")
+    return method if method in usable else "spawn"
 
 
 class _Stream(IterableDataset[Batch]):
@@ -75,6 +88,8 @@ class SimulatedData(LightningDataModule):
         check_number("data.batch_size", batch_size, 1, whole=True)
         check_number("data.patch", patch, 16, whole=True)
         check_number("data.validation_batches", validation_batches, 1, whole=True)
+        workers = 0 if workers == "auto" else workers  # type: ignore[comparison-overlap]
+        check_number("data.workers", workers, 0, 1024, whole=True)
         self.batch_size, self.patch, self.validation_batches = batch_size, patch, validation_batches
         self.workers, self.seed = workers, seed
 
@@ -96,7 +111,12 @@ class SimulatedData(LightningDataModule):
             (trainer.global_rank, trainer.global_step * trainer.accumulate_grad_batches) if trainer else (0, 0)
         )
         stream = _Stream(partial(self.training_batch, rank), first)
-        return DataLoader(stream, batch_size=None, num_workers=self.workers)
+        return DataLoader(
+            stream,
+            batch_size=None,
+            num_workers=self.workers,
+            multiprocessing_context=_start_method() if self.workers else None,
+        )
 
     def val_dataloader(self) -> DataLoader[Batch]:
         """The same images and noise in every run, whatever its seed."""

@@ -8,18 +8,20 @@ from torch import Tensor
 
 
 def orthogonalise(matrix: Tensor, steps: int = 5) -> Tensor:
-    """Push every singular value of a wide matrix towards 1 by Newton-Schulz iteration."""
-    matrix = matrix / (matrix.norm() + 1e-12)
+    """Push every singular value of wide ``(..., m, n)`` matrices towards 1 by Newton-Schulz iteration."""
+    batch = matrix.reshape(-1, *matrix.shape[-2:])
+    batch = batch / (torch.linalg.matrix_norm(batch, keepdim=True) + 1e-12)
     for _ in range(steps):
-        gram = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
-    return matrix
+        gram = torch.bmm(batch, batch.mT)
+        batch = torch.baddbmm(batch, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), batch, beta=3.4445)
+    return batch.reshape(matrix.shape)
 
 
 class Muon(torch.optim.Optimizer):
     """Orthogonalised momentum for kernels, and Adam for biases and norms.
 
-    Kernel updates are scaled to Adam's typical size, so that one learning rate serves both.
+    Kernel updates are scaled to Adam's typical size, so that one learning rate serves both. Kernels of one shape are
+    updated together, as a GPU spends more time launching small ops than running them.
     """
 
     def __init__(self, params: Iterable[Tensor], lr: float, momentum: float = 0.9, weight_decay: float = 0.0) -> None:
@@ -28,23 +30,35 @@ class Muon(torch.optim.Optimizer):
     def step(self, closure: Callable[[], Any] | None = None) -> Any:  # type: ignore[override]
         with torch.enable_grad():
             loss = None if closure is None else closure()
-        with torch.no_grad():
-            for group in self.param_groups:
-                for parameter in group["params"]:
-                    if parameter.grad is not None:
-                        with torch.autocast(parameter.device.type, enabled=False):
-                            self._update(parameter, parameter.grad, group)
+        for group in self.param_groups:
+            by_shape: dict[tuple[int, ...], list[Tensor]] = {}
+            for parameter in group["params"]:
+                if parameter.grad is not None:
+                    by_shape.setdefault(parameter.shape if parameter.ndim > 1 else (), []).append(parameter)
+            for shape, parameters in by_shape.items():
+                with torch.no_grad(), torch.autocast(parameters[0].device.type, enabled=False):
+                    gradients, means = [p.grad for p in parameters], self._kept("mean", parameters)
+                    torch._foreach_lerp_(means, gradients, 1 - group["momentum"])  # type: ignore[arg-type]
+                    (self._kernels if shape else self._vectors)(parameters, gradients, means, group)
         return loss
 
-    def _update(self, parameter: Tensor, gradient: Tensor, group: dict[str, Any]) -> None:
-        state, momentum = self.state[parameter], group["momentum"]
-        mean = state.setdefault("mean", torch.zeros_like(parameter)).lerp_(gradient, 1 - momentum)
-        if parameter.ndim > 1:
-            matrix = gradient.lerp(mean, momentum).reshape(len(parameter), -1)
-            update = orthogonalise(matrix).reshape(parameter.shape) * 0.2 * max(matrix.shape) ** 0.5
-            parameter.mul_(1 - group["lr"] * group["weight_decay"])
-        else:
-            state["count"] = count = state.get("count", 0) + 1
-            square = state.setdefault("square", torch.zeros_like(parameter)).lerp_(gradient.square(), 0.01)
-            update = mean / (1 - momentum**count) / ((square / (1 - 0.99**count)).sqrt() + 1e-10)
-        parameter.sub_(update, alpha=group["lr"])
+    def _kept(self, name: str, parameters: list[Tensor]) -> list[Tensor]:
+        for parameter in parameters:
+            if name not in self.state[parameter]:
+                self.state[parameter][name] = torch.zeros_like(parameter)
+        return [self.state[parameter][name] for parameter in parameters]
+
+    def _kernels(self, parameters: list[Tensor], gradients: Any, means: list[Tensor], group: dict[str, Any]) -> None:
+        ahead = torch.stack(torch._foreach_lerp(gradients, means, group["momentum"]))
+        updates = orthogonalise(matrices := ahead.flatten(2)).reshape(ahead.shape)
+        torch._foreach_mul_(parameters, 1 - group["lr"] * group["weight_decay"])
+        torch._foreach_sub_(parameters, updates.unbind(), alpha=group["lr"] * 0.2 * max(matrices.shape[1:]) ** 0.5)
+
+    def _vectors(self, parameters: list[Tensor], gradients: Any, means: list[Tensor], group: dict[str, Any]) -> None:
+        for parameter in parameters:
+            self.state[parameter]["count"] = self.state[parameter].get("count", 0) + 1
+        counts, squares = [self.state[parameter]["count"] for parameter in parameters], self._kept("square", parameters)
+        torch._foreach_lerp_(squares, torch._foreach_mul(gradients, gradients), 0.01)
+        sizes = torch._foreach_sqrt(torch._foreach_div(squares, [1 - 0.99**count for count in counts]))
+        torch._foreach_add_(sizes, 1e-10)
+        torch._foreach_addcdiv_(parameters, means, sizes, [-group["lr"] / (1 - group["momentum"] ** n) for n in counts])

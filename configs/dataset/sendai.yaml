@@ -1,0 +1,2 @@
+scenes: [sendai]
+path: null

@@ -1,0 +1,2 @@
+scenes: [small_patches]
+path: null

@@ -1,0 +1,102 @@
+"""One date of a tile, and what is derived from it alone."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from sarcd.ops.land import kept_texture
+from sarcd.ops.pyramids import halved
+
+
+@dataclass(eq=False)
+class Date:
+    """``(P, H, W)`` amplitudes, one for each polarisation and 0 on nodata. ``valid`` is None if all pixels are."""
+
+    amplitudes: Tensor
+    valid: Tensor | None
+
+    @cached_property
+    def share(self) -> Tensor | None:
+        """The part of each 2×2 block that has data."""
+        return None if self.valid is None else halved(self.valid.float())
+
+    @cached_property
+    def half(self) -> Tensor:
+        """The RMS amplitude of each 2×2 block. Unlike the mean, it hardly depends on the looks."""
+        power = halved(self.amplitudes.square())
+        return (power if self.share is None else power.div_(self.share.clamp(min=0.25))).sqrt_()
+
+    def cropped(self, rows: slice, columns: slice) -> "Date":
+        valid = None if self.valid is None else self.valid[rows, columns]
+        return Date(self.amplitudes[:, rows, columns], None if valid is None or valid.all() else valid)
+
+    def over(self, older: "Date", factor: Tensor | float = 1.0) -> "Date":
+        """This date, with ``older`` times ``factor`` in its gaps."""
+        if self.valid is None:
+            return self
+        valid = None if older.valid is None else self.valid | older.valid
+        return Date(torch.where(self.valid, self.amplitudes, older.amplitudes * factor), valid)
+
+
+def common(first: Tensor | None, second: Tensor | None) -> Tensor | None:
+    """Where both of two masks, or the lesser of two shares, hold."""
+    return first if second is None else second if first is None else torch.minimum(first, second)
+
+
+def block_weights(first: Tensor, second: Tensor, signal: Tensor) -> Tensor:
+    """`kept_texture` of two ``(P, h, w)`` log images at half size, less where much of a block has no `signal`."""
+    return kept_texture(first, second).amax(0) * ((halved(halved(signal)) - 0.7) / 0.25).clamp_(0, 1)
+
+
+def signal(before: Date, after: Date) -> Tensor:
+    """The part of each 2×2 block that has data, or 0 where a date is black: clipped ground shows no noise."""
+    lit, share = torch.minimum(before.half[0], after.half[0]).sign_(), common(before.share, after.share)
+    return lit if share is None else lit.mul_(share)
+
+
+@dataclass
+class Blocks:
+    """The 8×8 blocks of two dates in some patches: ``(P, n)`` log amplitudes and ``(n,)`` `block_weights`."""
+
+    before: Tensor
+    after: Tensor
+    weights: Tensor
+
+    @classmethod
+    def of(cls, pairs: Sequence[tuple[Date, Date]]) -> "Blocks":
+        parts = []
+        for before, after in _side_by_side(pairs):
+            share = common(before.share, after.share)
+            present = 1 if share is None else share > 0
+            logs = [_filled_log(date.half, present) for date in (before, after)]
+            weights = block_weights(*logs, signal(before, after))
+            parts.append([*(halved(halved(log)).flatten(1) for log in logs), weights.flatten()])
+        return cls(*(torch.cat(part, -1) for part in zip(*parts, strict=True)))
+
+
+def _filled_log(half: Tensor, present: Tensor | int) -> Tensor:
+    """With a floor that follows the date's own level, and that level in the gaps, where it adds no texture."""
+    mask = torch.ones_like(half) * present
+    mean = (half * mask).sum((1, 2), keepdim=True) / mask.sum((1, 2), keepdim=True).clamp(min=1)
+    return (torch.where(mask > 0, half, mean) + 0.03 * mean + 1e-20).log()
+
+
+def _side_by_side(pairs: Iterable[tuple[Date, Date]]) -> Iterator[tuple[Date, Date]]:
+    """Patches of one height joined into a strip, so that many small ones cost as little as one."""
+    rows: dict[object, list[tuple[Date, Date]]] = {}
+    for index, pair in enumerate(pairs):
+        height, width = pair[0].amplitudes.shape[1:]
+        rows.setdefault(height if width % 8 == 0 else (index,), []).append(pair)
+
+    def joined(dates: Sequence[Date]) -> Date:
+        amplitudes = torch.cat([date.amplitudes for date in dates], -1)
+        if all(date.valid is None for date in dates):
+            return Date(amplitudes, None)
+        masks = [torch.ones_like(d.amplitudes[0], dtype=torch.bool) if d.valid is None else d.valid for d in dates]
+        return Date(amplitudes, torch.cat(masks, -1))
+
+    for row in rows.values():
+        yield row[0] if len(row) == 1 else (joined([pair[0] for pair in row]), joined([pair[1] for pair in row]))

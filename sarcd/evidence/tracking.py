@@ -1,0 +1,108 @@
+"""Following each pixel's change through a series, to report it once and to tell whether it lasts."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from sarcd.evidence.dates import Date
+from sarcd.ops.morphology import dilation, square
+from sarcd.ops.pyramids import DB
+from sarcd.ops.windows import gaussian_mean
+
+_GONE, _BACK = 0.4, 0.7
+"""Shares of a change's size. Below the first it has passed; above the second at the next date, it had not."""
+_FLOOR = 0.5
+"""On the working scale, about 50 dB below the brightest ground."""
+
+
+@dataclass
+class Marks:
+    """What a method finds at one date."""
+
+    changed: Tensor
+    date: Date
+    reference: Tensor
+    """The ``(P, H, W)`` amplitudes that the date was compared with, at the date's own gain."""
+    gain: Tensor | None = None
+    """``(H, W)``: the log-ratio of the unchanged ground since the date before."""
+
+
+def _level(amplitudes: Tensor) -> Tensor:
+    return (amplitudes + _FLOOR).log_().mean(0)
+
+
+class Tracker:
+    """For each pixel: its latest change, and the level it had before that.
+
+    The end of a change, such as a ship's leaving, is not another change. ``rim`` is as in `SeriesMethod`.
+    """
+
+    def __init__(self, like: Tensor, rim: int) -> None:
+        self.rim = rim
+        self.origin, self.size, self.settled = (torch.zeros_like(like, dtype=torch.float32) for _ in range(3))
+        """``size`` is the signed step of the latest change, ``settled`` that of lasting ones before it."""
+        self.age = torch.zeros_like(like, dtype=torch.int16)
+        """The dates on which the latest change has been seen."""
+        self.holds, self.just_ended = (torch.zeros_like(like, dtype=torch.bool) for _ in range(2))
+        self.older: Tensor | None = None
+        """The level that the date before was compared with."""
+
+    def _near(self, mask: Tensor) -> Tensor:
+        return dilation(mask.float(), square(2 * self.rim + 1)) > 0 if self.rim and mask.any() else mask
+
+    def _within(self, step: Tensor, darker: Tensor, brighter: Tensor, sigma: float) -> Tensor:
+        """The step, smoothed inside the regions of each direction."""
+        for region in (darker, brighter):
+            if region.any():
+                step = torch.where(region, gaussian_mean(step, sigma, region), step)
+        return step
+
+    def _review(self, level: Tensor, seen: Tensor) -> Tensor:
+        """Find which changes still hold, and return the share of its size that is left of each."""
+        watched = (self.holds | self.just_ended) & seen
+        step = self._within(level - self.origin, watched & (self.size < 0), watched & (self.size > 0), 3.0)
+        left = torch.where(watched, step / self.size, 0)
+        holds = torch.where(watched, left > torch.where(self.holds, _GONE, _BACK), self.holds)
+        self.just_ended = torch.where(seen, self.holds & ~holds, self.just_ended)
+        self.holds, kept = holds, holds & watched
+        self.age += kept
+        self.size = torch.where(kept & (left < 1.6), self.size + (step - self.size) / self.age.clamp(min=1), self.size)
+        return left
+
+    def update(self, marks: Marks) -> Tensor:
+        """int8 for the date: -1 where a darkening began, +1 where a brightening did."""
+        level, reference = _level(marks.date.amplitudes), _level(marks.reference)
+        seen = torch.ones_like(self.holds) if marks.date.valid is None else marks.date.valid
+        if marks.gain is not None:
+            self.origin += marks.gain
+        held, ended_before = self.holds, self.just_ended
+        left = self._review(level, seen) if (held | ended_before).any() else torch.zeros_like(level)
+        new, began = marks.changed & seen, torch.zeros_like(level, dtype=torch.int8)
+        if new.any():
+            step = gaussian_mean(level - reference, 1.0 if self.rim else 0, new)
+            step = self._within(level - reference, new & (step < 0), new & (step > 0), 3.0 if self.rim else 0)
+            for sign in (-1, 1):
+                again = held & self.holds & (self.size * sign > 0) & (left < 1.6)
+                back = held & (self.size * sign < 0) & (left > -0.6)
+                new &= ~(self._near(again | back) & (step * sign > 0))
+            if self.rim and self.older is not None:  # The end of something that was too faint to mark when it came.
+                since = level - self.older - (0 if marks.gain is None else marks.gain)
+                since = self._within(since, new & (step < 0), new & (step > 0), 3.0)
+                new &= (since / step > _GONE) | self._near(held | ended_before)
+            new &= step != 0
+            self.settled += torch.where(new & held & (self.age > 1), self.size, 0)
+            self.origin, self.size = torch.where(new, reference, self.origin), torch.where(new, step, self.size)
+            self.age, self.holds, self.just_ended = (
+                self.age.masked_fill(new, 1),
+                self.holds | new,
+                self.just_ended & ~new,
+            )
+            began = (step.sign() * new).to(torch.int8)
+        self.older = reference
+        return began
+
+    def lasting_db(self) -> Tensor:
+        """The step of changes that a later date confirmed and that still hold, as the polarisations' mean; else 0."""
+        latest = torch.where(self.holds & (self.age > 1), self.size, 0)
+        return (self.settled + latest) * DB

@@ -1,0 +1,54 @@
+"""The cores and memory that this process may really use, under Slurm or in a container too."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+_CGROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and of all above it, for both versions of cgroups."""
+    with suppress(OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                own = Path(name.lstrip("/"))
+                yield from (_CGROUPS / controllers / folder for folder in (own, *own.parents))
+
+
+def _numbers(folder: Path, *names: str) -> list[int]:
+    """Empty if a file is missing, or says ``max``."""
+    try:
+        return [int(word) for name in names for word in (folder / name).read_text().split()]
+    except (OSError, ValueError):
+        return []
+
+
+def usable_cores() -> int:
+    """The least of the processor affinity, Slurm's allotment and the control groups' quota."""
+    cores = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    if (allotted := os.environ.get("SLURM_CPUS_PER_TASK", "")).isdigit():
+        cores.append(int(allotted))
+    for folder in _groups("cpu"):
+        quota = _numbers(folder, "cpu.max") or _numbers(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        if quota and quota[0] > 0:
+            cores.append(math.ceil(quota[0] / quota[1]))
+    return max(min(cores), 1)
+
+
+def free_memory() -> int:
+    """Bytes. What a control group holds as a cache of files can be given back, and so counts as free."""
+    free = [psutil.virtual_memory().available]
+    for folder in _groups("memory"):
+        for limit in _numbers(folder, "memory.max") or _numbers(folder, "memory.limit_in_bytes"):
+            used = psutil.Process().memory_info().rss
+            with suppress(OSError, ValueError):
+                stats = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+                used = int(stats.get("anon", stats.get("total_rss", used)))
+            free.append(max(limit - used, 0))
+    return min(free)

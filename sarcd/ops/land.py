@@ -1,0 +1,75 @@
+"""Finding the dry, unchanged land that two dates are compared by."""
+
+import torch
+from torch import Tensor
+
+from sarcd.ops.pyramids import binomial_mean, halved
+
+
+def kept_texture(first: Tensor, second: Tensor) -> Tensor:
+    """A weight in 0-1 for each 8×8 block: how far two log images at half size show the same fine detail.
+
+    Land keeps its texture from one date to the next. Waves do not, and nor does land that went under water. Those
+    still get a twentieth, for scenes that have nothing else; a block that is flat on either date gets 0.
+    """
+    one, two = (image - _block_level(image) for image in (first, second))
+    cross, power_one, power_two = (halved(halved(product)) for product in (one * two, one * one, two * two))
+    varies = (power_one > 1e-8) & (power_two > 1e-8)
+    correlation = binomial_mean(torch.where(varies, cross / (power_one * power_two).sqrt(), 0))
+    return ((correlation - 0.15) / 0.25).clamp(0, 1).mul(0.95).add(0.05) * varies
+
+
+def _block_level(image: Tensor) -> Tensor:
+    """Each sample replaced by the mean of its 4×4 block."""
+    blocks = halved(halved(image)).repeat_interleave(4, -2).repeat_interleave(4, -1)
+    return blocks[..., : image.shape[-2], : image.shape[-1]]
+
+
+def weighted_quantile(values: Tensor, weights: Tensor, share: float) -> Tensor:
+    """The least of ``(n,)`` values with ``share`` of the weight at or below it.
+
+    >>> weighted_quantile(torch.tensor([3.0, 1.0, 2.0]), torch.tensor([8.0, 1.0, 1.0]), 0.5)
+    tensor(3.)
+    """
+    ranked, order = values.sort()
+    running = weights[order].cumsum(0)
+    return ranked[(running >= share * running[-1]).int().argmax()]
+
+
+def land_levels(before: Tensor, after: Tensor, weights: Tensor, gain: Tensor | None) -> Tensor:
+    """The dry land's log amplitude ``(2, P)`` on each date, from ``(P, n)`` blocks and their `kept_texture`.
+
+    With the ``(P,)`` ``gain`` between the dates, land is what is bright on either. Without, as when each date was
+    stretched on its own, it is what is bright on the second: a flood leaves only that to compare.
+    """
+    brightness = after[0] if gain is None else torch.maximum(before[-1], after[-1] - gain[-1])
+    shares = (0.6, 0.95) if gain is None else (0.4, 0.9)
+    weights = weights.sqrt() + 1e-6
+    low, high = (weighted_quantile(brightness, weights, share) for share in shares)
+    chosen = weights * ((brightness >= low) & (brightness <= high))
+    chosen = chosen / chosen.sum()
+    if gain is None:
+        return torch.stack([before @ chosen, after @ chosen])
+    level = torch.maximum(before, after - gain[:, None]) @ chosen
+    return torch.stack([level, level + gain])
+
+
+def land_gain(log_ratios: Tensor, weights: Tensor) -> Tensor:
+    """The log-ratio ``(P,)`` of the ground that did not change, from ``(P, n)`` blocks and their `kept_texture`.
+
+    It is their mode. Of two modes the one nearer 0 is preferred, which keeps the dry land as the reference in a
+    scene that is mostly flooded. The polarisations choose their blocks together.
+
+    >>> land_gain(torch.tensor([[0.1, 0.1, -1.5, -1.5, -1.5]]), torch.ones(5))
+    tensor([0.1000])
+    """
+    if not weights.sum() > 0:
+        return log_ratios.new_zeros(len(log_ratios))
+    starts = log_ratios[:, weights > 0]
+    starts = starts[:, starts.mean(0).argsort()[:: max(starts.shape[1] // 200, 1)]].T
+    pull = torch.exp(-0.5 * ((log_ratios - starts[..., None]) / 0.12).square().mean(1)) * weights
+    mode = starts[(pull.sum(1) * (torch.exp(-starts.abs().mean(1) / 0.3) + 0.02)).argmax()]
+    for _ in range(20):
+        pull = torch.exp(-0.5 * ((log_ratios - mode[:, None]) / 0.12).square().mean(0)) * weights
+        mode = log_ratios @ pull / pull.sum()
+    return mode

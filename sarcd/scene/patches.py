@@ -1,0 +1,56 @@
+"""The regions of a map as a table: where each lies, its area and its change."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sarcd.raster.grid import Grid
+from sarcd.raster.ground import ground_of
+from sarcd.scene.regions import Regions
+from sarcd.windows import Window
+
+Marked = Callable[[Window], np.ndarray]
+PairReader = Callable[[Window], list[np.ndarray]]
+_POWER_FLOOR = 1e-4
+"""On the working scale; keeps the change in dB finite where a date is all zeros."""
+
+
+@dataclass
+class Patches:
+    """The regions of one kind, whose pixels share sides. Each array has an entry for each region."""
+
+    kind: dict[str, str]
+    """What all of them are, such as their ``direction``."""
+    marked: Marked
+    pixels: np.ndarray
+    boxes: np.ndarray
+    """Top, left, bottom and right."""
+    centres: np.ndarray
+    """Row and column."""
+    hectares: np.ndarray | None
+    change_db: np.ndarray | None
+    """The ratio of the mean powers."""
+
+
+def measure_patches(grid: Grid, kind: dict[str, str], marked: Marked, read_pair: PairReader | None = None) -> Patches:
+    regions = Regions(grid.shape, marked, corners=False)
+    count = len(regions.sizes)
+    sums, starts, ends = np.zeros((4, count)), np.full((2, count), max(grid.shape)), np.zeros((2, count), int)
+    for runs in regions.runs() if count > 1 else ():
+        rows, lengths = runs.rows + runs.window.top, runs.ends - runs.starts
+        for axis, (low, high) in enumerate(((rows, rows + 1), (runs.starts, runs.ends))):
+            np.minimum.at(starts[axis], runs.numbers, low)
+            np.maximum.at(ends[axis], runs.numbers, high)
+            sums[axis] += np.bincount(runs.numbers, lengths * (low + high) / 2, count)
+        if read_pair is not None and len(rows):
+            where, numbers = runs.pixels()
+            for total, image in zip(sums[2:], read_pair(runs.window), strict=True):
+                total += np.bincount(numbers, image[where].astype(np.float64) ** 2, count)
+    pixels, (before, after) = regions.sizes[1:], sums[2:, 1:]
+    centres = sums[:2, 1:] / pixels
+    hectares = pixels * ground_of(grid).areas_at(*centres) / 1e4 if grid.is_located else None
+    change = (
+        None if read_pair is None else 10 * np.log10((after + _POWER_FLOOR * pixels) / (before + _POWER_FLOOR * pixels))
+    )
+    return Patches(kind, marked, pixels, np.concatenate([starts, ends]).T[1:], centres.T, hectares, change)

@@ -1,0 +1,67 @@
+"""A map in numbers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sarcd.raster.grid import Grid
+from sarcd.raster.ground import ground_of
+from sarcd.windows import Window, strips
+
+WATER_CLASSES = {1: "flooded", 2: "permanent", 3: "receded"}
+
+
+@dataclass(frozen=True)
+class Amount:
+    pixels: int
+    hectares: float | None
+    """None without georeferencing."""
+
+    def __str__(self) -> str:
+        return f"{self.pixels:,} pixels" if self.hectares is None else f"{self.hectares:,.2f} ha"
+
+
+def amounts(grid: Grid, read: Callable[[Window], Sequence[np.ndarray]]) -> list[Amount]:
+    """How much each of the masks that ``read`` gives for a window covers."""
+    totals: np.ndarray | int = 0
+    for window in strips(grid.shape):
+        masks = read(window)
+        counts = [np.count_nonzero(mask) for mask in masks]
+        areas = [
+            ground_of(grid).area_of(m, window) if n and grid.is_located else 0
+            for m, n in zip(masks, counts, strict=True)
+        ]
+        totals = totals + np.array([counts, areas], float)
+    return [
+        Amount(int(count), area / 1e4 if grid.is_located else None) for count, area in np.transpose(totals).tolist()
+    ]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Pixel counts; areas are None without georeferencing."""
+
+    valid: int
+    changed: int
+    darker: int
+    nodata: int
+    hectares: float | None
+    smallest_db: float | None = None
+    """About the least step that the method could show in this pair, over a patch some ten pixels across."""
+    water: dict[str, Amount] | None = None
+    """For ``flood``: how much is ``flooded``, ``permanent`` and ``receded``."""
+
+    def __str__(self) -> str:
+        text = f"changed: {self.changed / self.valid:.2%} of {self.valid:,} valid pixels"
+        if self.hectares is not None:
+            text += f", {self.hectares:,.2f} ha"
+        if self.changed:
+            text += f" ({self.darker / self.changed:.0%} darker, {1 - self.darker / self.changed:.0%} brighter)"
+        if self.nodata:
+            text += f"; {self.nodata:,} pixels are nodata"
+        if self.water is not None:
+            text += "; water: " + ", ".join(f"{amount} {name}" for name, amount in self.water.items())
+        if self.smallest_db is not None:
+            text += f"; this pair shows changes from about {self.smallest_db:.1f} dB"
+        return text

@@ -1,0 +1,1 @@
+"""Simulated pairs with two polarisations, for training the change and flood networks."""

@@ -1,0 +1,1 @@
+"""``sarcd series``: what changed, and when."""

@@ -1,0 +1,85 @@
+"""A series as one HTML file: the dates on a slider, and a chart of what changed at each."""
+
+from functools import partial
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from sarcd.evaluation import page
+from sarcd.evaluation.figures import BRIGHTER, DARKER, greys, shrunk_classes, white_of
+from sarcd.files import PathLike, write_text
+from sarcd.timeseries.record import MISSING
+from sarcd.windows import Window
+
+_WIDTH, _HEIGHT, _MARGIN = 600, 150, 22
+_PASSING = "#9db4cc"
+
+
+def _chart(result: Any) -> str:
+    """A bar for each date, its lasting part darker."""
+    sizes = [
+        [a.pixels if a.hectares is None else a.hectares for a in (d["changed"], d["lasting"])] for d in result.areas
+    ]
+    top, step, base = max(max(sizes)[0], 1e-9), _WIDTH / len(sizes), _HEIGHT + _MARGIN
+    bars = []
+    for index, (day, areas, own) in enumerate(zip(result.dates, result.areas, sizes, strict=True)):
+        shapes = (
+            f'<rect x="{index * step:.1f}" y="{base - height:.1f}" width="{0.85 * step:.1f}" height="{height:.1f}" fill="{fill}"/>'
+            for height, fill in zip(
+                (_HEIGHT, *(_HEIGHT * size / top for size in own)), ("#f3f3f3", _PASSING, "#17406b"), strict=True
+            )
+        )
+        bars.append(
+            f"<g><title>{day}: {areas['changed']}, of which {areas['lasting']} lasting</title>{''.join(shapes)}</g>"
+        )
+    most = max((areas["changed"] for areas in result.areas), key=lambda amount: amount.pixels)
+    ends = f'<text y="{base + 16}">{result.dates[0]}</text>'
+    ends += f'<text x="{_WIDTH}" y="{base + 16}" text-anchor="end">{result.dates[-1]}</text>'
+    return (
+        f'<svg id="chart" viewBox="0 0 {_WIDTH} {base + _MARGIN}" role="img" aria-label="Changed area by date">'
+        f'<text y="14">{most}</text>{"".join(bars)}{ends}</svg>'
+        "<p>The area on which a change began at each date. The dark part still holds at the last.</p>"
+    )
+
+
+def write_series_report(path: PathLike, result: Any) -> None:
+    """Of a `SeriesResult`."""
+    record, grid, names = result.record, result.grid, list(map(str, result.dates))
+    white = white_of(record.pictures)
+
+    def began(index: int, window: Window) -> np.ndarray:
+        codes = record.read(index, window)
+        return codes * (codes != MISSING)
+
+    dates, overlays = [], []
+    for index, (name, areas) in enumerate(zip(names, result.areas, strict=True)):
+        marks = shrunk_classes(grid.shape, partial(began, index), record.factor)
+        dates.append(
+            f'<img alt="{name}: {areas["changed"]} changed" src="{page.data_url(greys(record.pictures[index], white))}">'
+        )
+        overlays.append(f'<img alt="Changed at {name}" src="{page.data_url(marks, (DARKER, BRIGHTER))}">')
+    busiest = max(range(len(names)), key=lambda index: result.areas[index]["changed"].pixels)
+    lines = [
+        page.region_row(grid, group, at, date=names.index(group.kind["date"]))
+        for group, at in page.largest(result.patches)
+    ]
+    regions = page.regions_table(
+        ("Change", "Area", "Position"), lines, sum(len(group.pixels) for group in result.patches)
+    )
+    html = page.page(
+        result.stack,
+        result.choice,
+        record.factor,
+        {"Dates": ", ".join(names)},
+        title=f"{names[0]} to {names[-1]}",
+        summary=escape(result.summary.replace("changed", "Changed", 1)),
+        layers=f'<div class="layer" id="dates">{"".join(dates)}</div><div class="layer" id="overlay">{"".join(overlays)}</div>',
+        controls=(
+            f'<input id="slider" type="range" min="0" max="{len(names) - 1}" value="{busiest}" aria-label="Date">'
+            '<p><strong id="date"></strong><br><label><input id="show" type="checkbox" checked> Show change</label>'
+            f"{page.legend({'darker': DARKER, 'brighter': BRIGHTER})}</p>"
+        ),
+        sections=f"<h2>Change by date</h2>{_chart(result)}<h2>Largest regions</h2>{regions}",
+    )
+    write_text(path, html)

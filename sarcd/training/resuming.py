@@ -1,0 +1,76 @@
+"""Resuming a run only as itself."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from sarcd.config import Settings, flattened, read_yaml
+from sarcd.errors import SarcdError
+from sarcd.nets.weights import read_file
+from sarcd.training.hardware import Job
+
+CONFIG_KEY = "sarcd_config"
+"""Where a checkpoint keeps its run's config. Those without have it in their run's ``config.yaml``."""
+_FREE = ("out", "ckpt", "pairs", "checkpoint_every", "hydra.", "fine_tune.", "data.workers", "trainer.max_steps")
+_FREE += ("trainer.enable_", "trainer.log_", "trainer.val_check", "trainer.max_time", "trainer.benchmark")  # type: ignore[assignment]
+"""The beginnings of keys that do not change what is learned, and the length, which is checked apart."""
+_FIRST_CHANGENET = ("model.spec.fine", "model.spec.middle", "data._target_")
+
+
+def _config_in(folder: Path) -> Settings | None:
+    return read_yaml(folder / "config.yaml") if (folder / "config.yaml").is_file() else None
+
+
+def _newest_checkpoint(folder: Path) -> Path | None:
+    for path in sorted(folder.glob("checkpoints/*.ckpt"), key=lambda path: -path.stat().st_mtime_ns):
+        with suppress(SarcdError):  # A kill can cut the newest short.
+            if read_file(path).get("optimizer_states"):
+                return path
+    return None
+
+
+def _keep_first_changenet(cfg: DictConfig, earlier: dict[str, Any], job: Job) -> None:
+    """``model=changenet`` once meant a network that does not know the noise. Its runs go on as they began."""
+    if earlier.get("model.kind") == cfg.model.kind == "changenet" and "model.spec.knows_noise" not in earlier:
+        for key, value in (
+            {key: earlier[key] for key in _FIRST_CHANGENET} | {"model.spec.knows_noise": False, "data.echo": 1}
+        ).items():
+            if not job.sets(key):
+                OmegaConf.update(cfg, key, value, force_add=True)
+
+
+def _check_same(cfg: DictConfig, stored: Settings, place: Path, job: Job, fix: str) -> None:
+    earlier = dict(flattened(stored))
+    _keep_first_changenet(cfg, earlier, job)
+    now = dict(flattened(OmegaConf.to_container(cfg, resolve=True)))  # type: ignore[arg-type]
+    keys = (key for key in {**earlier, **now} if not key.startswith(_FREE) and (key in earlier or job.sets(key)))
+    ignored = ("init",) if cfg.ckpt is not None and not job.sets("init") else ()
+    differing = [
+        f"{key} ({earlier.get(key)}, now {now.get(key)})"
+        for key in keys
+        if earlier.get(key) != now.get(key) and key not in ignored
+    ]
+    if differing:
+        raise SarcdError(f"{place}: is of another run, which differs in {', '.join(differing)}; {fix}")
+
+
+def checkpoint_to_resume(cfg: DictConfig, folder: Path, job: Job) -> Path | None:
+    """The checkpoint that was named, else the newest whole one in the folder; refused if it is another run's."""
+    newest = _newest_checkpoint(folder)
+    if (newest or (folder / "weights.pt").exists()) and (stored := _config_in(folder)):
+        _check_same(cfg, stored, folder, job, "choose another out=, or repeat that run's settings")
+    path = newest if cfg.ckpt is None else Path(cfg.ckpt)
+    if path is None:
+        return None
+    contents = read_file(path)
+    if not contents.get("optimizer_states"):
+        raise SarcdError(f"{path}: holds weights but no training state; fine-tune from it with init= instead")
+    if stored := contents.get(CONFIG_KEY) or _config_in(path.absolute().parent.parent):
+        _check_same(cfg, stored, path, job, "repeat that run's settings, or fine-tune from it with init=")
+    if contents["global_step"] > cfg.trainer.max_steps:
+        raise SarcdError(
+            f"{path}: has {contents['global_step']} steps, more than trainer.max_steps; raise that, or choose another out="
+        )
+    return path
