@@ -49,8 +49,8 @@ def staged(folder: PathLike) -> Iterator[Path]:
 def drop_side_files(path: PathLike) -> None:
     """Remove the statistics, overviews and indexes that a GIS made of an earlier file, and would show for this one."""
     indexes = (".qix", ".sbn", ".sbx") if Path(path).suffix.lower() == ".shp" else ()
-    for side in (f"{path}.aux.xml", f"{path}.ovr", *map(Path(path).with_suffix, indexes)):
-        Path(side).unlink(missing_ok=True)
+    for side in (Path(f"{path}.aux.xml"), Path(f"{path}.ovr"), *map(Path(path).with_suffix, indexes)):
+        side.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -38,7 +38,7 @@ class Search(Sweeper):
     def __init__(
         self,
         sampler: Any,
-        direction: str,
+        direction: Any,
         n_trials: int,
         n_jobs: int,
         storage: str | None,

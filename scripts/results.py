@@ -81,7 +81,7 @@ def quiet() -> str | None:
     rows: list[list[object]] = [["marked (%)", "auto, mean", "auto, worst", "logratio_kmeans, mean"]]
     for name, (pairs, options) in sets.items():
         ours, plain = (
-            [sarcd.detect(*p, m, **options).changed.mean() for p in pairs] for m in ("auto", "logratio_kmeans")
+            [sarcd.detect(p[0], p[1], m, **options).changed.mean() for p in pairs] for m in ("auto", "logratio_kmeans")
         )
         rows.append([name, *(f"{100 * share:.3f}" for share in (np.mean(ours), max(ours), np.mean(plain)))])
     return markdown(rows)

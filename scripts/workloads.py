@@ -64,7 +64,7 @@ def ours(case: str, arrays: tuple[np.ndarray, ...], device: str) -> Call:
 
     if "," not in case:
         detect = sarcd.detect
-        return lambda: detect(*arrays, method=case, device=device).changed
+        return lambda: detect(arrays[0], arrays[1], method=case, device=device).changed
     ops: dict[str, Any] = {
         "reconstruction": reconstruction.reconstruction_by_dilation,
         "dilation": partial(morphology.dilation, element=morphology.disk(3)),

@@ -11,13 +11,14 @@ sigma: 0.8
 precision: auto # 16 bits where the processor has them; or float32
 screen: true # skip ground where nothing could be marked
 decision:
-  significance: 4.2 # deviations of the local noise by which a region must stand out somewhere
-  floor_db: 1.0 # it must also reach this,
-  speckle: 3.5 # plus this many deviations of the ratio over 4 pixels,
-  confirmed: 0.62 # times this for a second polarisation, and again for earlier dates,
+  significance: 3.8 # deviations of the local noise by which a region must stand out somewhere
+  floor_db: 0.9 # it must also reach this,
+  speckle: 3.4 # plus this many deviations of the ratio over 4 pixels,
+  confirmed: 0.68 # times this for a second polarisation, and again for earlier dates,
   ceiling_db: 6.5 # but never more than this
-  edge: 0.45 # a region's outline, as a share of its own or of stronger change within 96 pixels
-  core: 0.75 # the share of such stronger change that it must reach,
+  edge: 0.44 # a region's outline, as a share of its own or of stronger change within 96 pixels
+  core: 0.65 # the share of such stronger change that it must reach,
   wide: 15 # unless it is this many pixels across (0 turns that off)
-  wide_db: 3.3 # and this strong
-  dark: 0.39 # damps ratios on ground much darker than its surroundings
+  wide_db: 3.0 # and this strong
+  smoothing: 2.2 # how much the noise smooths outlines
+  dark: 0.35 # damps ratios on ground much darker than its surroundings

@@ -67,7 +67,7 @@ def _count(case: Case, planting: Planting, reading: dict[str, Any], device: str)
     counts: Counter[Any] = Counter()
     random = np.random.default_rng([planting.seed, *case.pair.name.encode()])
     for number, powers in enumerate(_pairs(case.pair.before, planting, reading)):
-        rows, columns = np.indices(powers.shape[2:])
+        rows, columns = np.mgrid[: powers.shape[2], : powers.shape[3]]
         history = [list(date) for date in powers[:-2]] or None
         counts["pairs"] += 1
         for key in (None, *product(planting.steps, planting.radii)):

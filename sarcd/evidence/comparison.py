@@ -10,9 +10,12 @@ from torch import Tensor
 from sarcd.evidence.dates import Date, block_weights, common, signal
 from sarcd.nets.changenet import ChangeNet
 from sarcd.ops.local import CELL, local_gain, local_mean, local_spread
-from sarcd.ops.pyramids import SIZES, at_blocks, halved, pyramid
+from sarcd.ops.pyramids import SIZES, at_blocks, binomial_mean, halved, pyramid
 from sarcd.ops.windows import enlarge, pad_edges
 from sarcd.windows import Window
+
+_PATCHY = 0.13
+"""1.1 dB. Where fields differ by this much, their commonest step is half chance, and half of it is taken as gain."""
 
 
 @dataclass(eq=False)
@@ -144,7 +147,9 @@ def compare(before: Date, after: Date, scene_gain: Tensor | None) -> Comparison:
     weights, ratio = block_weights(first, second, signal(before, after)), second - first
     gain = torch.zeros_like(mean)
     if scene_gain is not None:
-        gain = local_gain(halved(halved(ratio)) / coverage.clamp(min=1e-6), weights, -start)
+        steps = halved(halved(ratio)) / coverage.clamp(min=1e-6)
+        patchiness = local_spread(binomial_mean(steps), weights)
+        gain = local_gain(steps, weights, -start) / (1 + (patchiness / _PATCHY).square())
         ratio -= enlarge(gain, CELL // 2, ratio.shape)
     return Comparison(
         before, after, mean, gain + start[:, None, None], ratio if share is None else ratio * share, weights

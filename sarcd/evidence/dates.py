@@ -72,7 +72,7 @@ class Blocks:
             share = common(before.share, after.share)
             present = 1 if share is None else share > 0
             logs = [_filled_log(date.half, present) for date in (before, after)]
-            weights = block_weights(*logs, signal(before, after))
+            weights = block_weights(logs[0], logs[1], signal(before, after))
             parts.append([*(halved(halved(log)).flatten(1) for log in logs), weights.flatten()])
         return cls(*(torch.cat(part, -1) for part in zip(*parts, strict=True)))
 

@@ -18,37 +18,53 @@ from sarcd.evidence.comparison import Comparison
 from sarcd.ops.local import CELL
 from sarcd.ops.morphology import dilation, erosion, square
 from sarcd.ops.pyramids import DB, binomial_mean, halved
-from sarcd.ops.windows import enlarge
+from sarcd.ops.windows import enlarge, gaussian_mean
 
-GROWTH = 32
+GROWTH = 20
 """How many pixels a region reaches beyond its seeds."""
 NEAR = 96
 """Change further away than this has no say."""
 _SCREEN = 0.7
 """No sensitivity marks ground that fails the tests without the network by more than this factor."""
+_FINEST = 0.73
+"""Means over 4 pixels count for less: single bright targets make their tails heavy."""
+_WITH_HISTORY = 0.85
+"""The share of the significance that is asked for once restless places, which make the heavy tails, are known."""
+_BEYOND_DOUBT = 11.0
+"""Deviations over 14 pixels."""
+_DOUBTED = 2.2
+"""Strength is halved where the network's odds are 1 to 9."""
+_OWN = 40
+"""A region's own strength is the greatest in a square of this many pixels."""
+_EDGE_DB = (0.8, 9.0)
+"""However weak or strong a region, its outline lies between these strengths."""
+_WATER = (0.55, 0.8)
+"""Cross-polarised amplitudes over the mean around: 5 dB down on both dates is water, and 2 dB down is not."""
 
 
 @dataclass(frozen=True)
 class Decision:
     """The keys under ``decision``."""
 
-    significance: float = 4.2
-    """The deviations by which a seed's mean over 7 or 14 pixels must stand out. Noise does so once in 40,000."""
-    floor_db: float = 1.0
-    speckle: float = 3.5
+    significance: float = 3.8
+    """The deviations by which a seed's mean over 7 or 14 pixels must stand out. Noise does so once in 7,000."""
+    floor_db: float = 0.9
+    speckle: float = 3.4
     """A seed's strength must reach ``floor_db`` plus this many deviations of the ratio over 4 pixels..."""
-    confirmed: float = 0.62
+    confirmed: float = 0.68
     """...times this for a second polarisation, and again for earlier dates, which each rule out chance..."""
     ceiling_db: float = 6.5
     """...but never more than this."""
-    edge: float = 0.45
+    edge: float = 0.44
     """A region ends at this share of its own strength, or of stronger change nearby."""
-    core: float = 0.75
+    core: float = 0.65
     """Beside stronger change a seed must reach this share of it, or it is taken for that one's fringe..."""
     wide: int = 15
-    wide_db: float = 3.3
+    wide_db: float = 3.0
     """...unless it keeps this strength over ``wide`` pixels. Then it is outlined at its own level. 0 turns that off."""
-    dark: float = 0.39
+    smoothing: float = 2.2
+    """Outlines come from a mean over 4 pixels, by this many times its deviation as a share, and else from pixels."""
+    dark: float = 0.35
     """Added to both dates before the measured ratio, as a share of the mean amplitude around."""
 
     def __post_init__(self) -> None:
@@ -75,33 +91,64 @@ class Surroundings:
     """The margin of the significance, and 0 where the network need not look."""
     floor: Tensor
     """The least strength of a seed."""
+    speckle: Tensor
+    """The deviation of the ratio over 4 pixels."""
     nearby: Tensor
-    """The strongest change within `NEAR`."""
+    """The strongest change within `NEAR`; 0 where a second polarisation or earlier dates can vouch for weaker."""
     wide_gate: Tensor
-    """The margin of the significance over the widest patches."""
+    """The margin of a significance that leaves no doubt, over the widest patches."""
 
     @classmethod
     def of(cls, pair: Comparison, rules: Decision, has_history: bool) -> "Surroundings":
         shape, (fine, middle, coarse) = pair.ratio.shape[1:], pair.significance
-        stands_out = torch.maximum(
-            enlarge(torch.maximum(middle, enlarge(coarse, 2, middle.shape)), 2, shape), 0.6 * fine
+        witnesses = len(pair.ratio) - 1 + has_history
+        speckle = enlarge(pair.spread[:, 0].amin(0), CELL // 2, shape)
+        floor = (speckle * (rules.speckle * rules.confirmed**witnesses)).add_(rules.floor_db / DB)
+        floor.clamp_(1e-3, rules.ceiling_db / DB)
+
+        def strongest(finest: Tensor, wider: Tensor) -> Tensor:
+            return enlarge(wider, 2, shape).clamp_(min=_FINEST * finest)
+
+        stands_out = strongest(fine, torch.maximum(middle, enlarge(coarse, 2, middle.shape)))
+        gate = (
+            stands_out.div_(rules.significance * (_WITH_HISTORY if has_history else 1))
+            .sub_(_SCREEN)
+            .div_(1 - _SCREEN)
+            .clamp_(min=0)
         )
-        caution = rules.speckle * rules.confirmed ** (len(pair.ratio) - 1 + has_history)
-        least = (rules.floor_db / DB + caution * pair.spread[:, 0].amin(0)).clamp_(1e-3, rules.ceiling_db / DB)
-        floor = enlarge(least, CELL // 2, shape)
-        size = torch.maximum(enlarge(pair.levels[1].abs().amax(0), 2, shape), 0.6 * pair.levels[0].abs().amax(0))
-        gate = stands_out.div_(rules.significance).sub_(_SCREEN).div_(1 - _SCREEN).clamp_(min=0)
-        nearby = _largest(binomial_mean(halved(pair.damped(rules.dark))).square_().mean(0).sqrt_())
-        nearby = binomial_mean(dilation(nearby, square(2 * (NEAR // 8) + 1)))
-        return cls(
-            gate.mul_(size > _SCREEN * floor),
-            floor,
-            enlarge(nearby, 4, shape),
-            enlarge(coarse / (1.6 * rules.significance), 4, shape),
-        )
+        gate *= strongest(*(level.abs().amax(0) for level in pair.levels[:2])) > _SCREEN * floor
+        nearby = torch.zeros_like(gate)
+        if not witnesses:
+            blocks = _largest(binomial_mean(halved(pair.damped(rules.dark)))[0].abs_())
+            nearby = enlarge(binomial_mean(dilation(blocks, square(2 * (NEAR // 8) + 1))), 4, shape)
+        return cls(gate, floor, speckle, nearby, enlarge(coarse / _BEYOND_DOUBT, 4, shape))
 
     def cropped(self, rows: slice, columns: slice) -> "Surroundings":
         return Surroundings(*(image[rows, columns] for image in vars(self).values()))
+
+
+@dataclass
+class Weighed:
+    """A window as the network and the measurement see it. All but the logit have an entry for each polarisation."""
+
+    logit: Tensor
+    step: Tensor
+    before: Tensor
+    """Means over 3×3 pixels, at one gain and over the mean amplitude around."""
+    after: Tensor
+    valid: Tensor | None
+
+    def strength(self, measured: float, sigma: float, dark: float) -> Tensor:
+        """Of two polarisations, the root mean square. ``measured`` is the share of the measured ratio."""
+        sizes = (self.after + dark).div_(self.before + dark).log_().lerp_(self.step, 1 - measured).abs_()
+        size = sizes[0] if len(sizes) == 1 else torch.hypot(sizes[0] * self._not_wind(), sizes[1]).mul_(0.5**0.5)
+        strength = gaussian_mean(size.mul_((self.logit + _DOUBTED).sigmoid_()), sigma, self.valid)
+        return strength if self.valid is None else strength.mul_(self.valid)
+
+    def _not_wind(self) -> Tensor:
+        """Wind moves the co-polarised return of water, whose cross-polarised one stays far below the land's."""
+        brighter = binomial_mean(torch.maximum(*(halved(date[1]) for date in (self.before, self.after))))
+        return enlarge(brighter.sub_(_WATER[0]).div_(_WATER[1] - _WATER[0]).clamp_(0, 1), 2, self.logit.shape)
 
 
 def _grown(seeds: Tensor, outline: Tensor) -> Tensor:
@@ -112,28 +159,32 @@ def _grown(seeds: Tensor, outline: Tensor) -> Tensor:
     return margin
 
 
-def margins(
-    strength: Tensor, logit: Tensor, step: Tensor, around: Surroundings, rules: Decision, least: float
-) -> Tensor:
-    """``(H, W)`` margins, above 1 where changed. Regions whose true ``step`` stays under ``least`` get none."""
-    shape, half_shape = strength.shape, around.gate.shape
+def _likely(logit: Tensor, least: float) -> Tensor:
+    """The margin of a logit over ``least``: it doubles with odds 16 times as high."""
+    return (logit - least).div_(4).exp_()
+
+
+def margins(strength: Tensor, weighed: Weighed, around: Surroundings, rules: Decision, least: float) -> Tensor:
+    """``(H, W)`` margins, above 1 where changed. Regions whose true step stays under ``least`` get none."""
+    shape, half_shape, step = strength.shape, around.gate.shape, weighed.step.abs().amax(0)
     half = binomial_mean(halved(strength))
     quarter = binomial_mean(halved(half))
-    own = enlarge(binomial_mean(dilation(quarter, square(7))), 2, half_shape)
+    own = enlarge(binomial_mean(dilation(quarter, square(_OWN // 4 | 1))), 2, half_shape)
     edge = rules.edge * torch.maximum(own, 0.9 * around.nearby)
     alone = half / (rules.core * around.nearby + 1e-6)
     if rules.wide:
-        side = rules.wide // 10 * 2 + 1
+        side = rules.wide // 8 * 2 + 1
         inner = erosion(quarter, square(side)) * (DB / rules.wide_db)
         alone.clamp_(min=torch.minimum(enlarge(inner, 2, half_shape), around.wide_gate))
         wide = torch.minimum(dilation(inner, square(side + 2)), dilation(_largest(around.wide_gate), square(9)))
         edge.lerp_(torch.minimum(edge, 0.6 * own), enlarge(wide.sub_(0.8).mul_(5).clamp_(0, 1), 2, half_shape))
-    outline = (strength / enlarge(edge.clamp_(1.1 / DB, 8 / DB), 2, shape)).clamp_(max=((logit + 1.5) / 4).exp_())
-    believed = binomial_mean(halved(logit)).add_(0.7).div_(4).exp_()
+    smoother = (around.speckle * rules.smoothing).clamp_(max=1)
+    edge.clamp_(*(limit / DB for limit in _EDGE_DB))
+    outline = (strength * enlarge((1 - smoother) / edge, 2, shape)).add_(enlarge(smoother * half / edge, 2, shape))
+    outline.clamp_(max=_likely(weighed.logit, -1)).mul_(step >= least / 2)
+    believed = _likely(binomial_mean(halved(weighed.logit)), 0)
     seeds = torch.minimum(torch.minimum(around.gate, believed), torch.minimum(half / around.floor, alone))
-    seeds *= binomial_mean(halved(step)) >= least
-    outline *= step >= least / 2
-    grown = _grown(seeds, _largest(outline))
+    grown = _grown(seeds.mul_(binomial_mean(halved(step)) >= least), _largest(outline))
     return outline.clamp_(max=F.interpolate(grown[None, None], scale_factor=2)[0, 0, : shape[0], : shape[1]])
 
 

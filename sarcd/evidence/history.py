@@ -19,7 +19,7 @@ _ALIKE = (2.0, 3.5)
 """In deviations: an earlier date this close to the latest shows the same ground, and this far off it does not."""
 _RESTLESS = 1.3
 """A place whose past steps were this many times its surroundings' is restless. Ten dates give that by chance."""
-_CAUTION = 2.0
+_CAUTION = 3.5
 """How fast the noise grows with restlessness beyond that. Wind and ships have heavier tails than speckle."""
 
 

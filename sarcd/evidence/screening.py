@@ -1,5 +1,7 @@
 """Running a network only where something could be marked."""
 
+from itertools import pairwise
+
 import torch.nn.functional as F
 from torch import Tensor
 
@@ -22,7 +24,7 @@ def busy_windows(wanted: Tensor, reach: int, core: Window, context: int) -> list
         strip = cells[top : top + _ROWS]
         columns = strip.any(0).nonzero()[:, 0].tolist()
         starts = [0, *(at for at in range(1, len(columns)) if columns[at] - columns[at - 1] > gap), len(columns)]
-        for first, last in zip(starts, starts[1:], strict=False) if columns else ():
+        for first, last in pairwise(starts) if columns else ():
             left, right = columns[first], columns[last - 1] + 1
             rows = strip[:, left:right].any(1).nonzero()[:, 0].tolist()
             windows.append(Window(*(CELL * edge for edge in (top + rows[0], left, top + rows[-1] + 1, right))))

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
 from sarcd.evidence.comparison import Comparison
-from sarcd.evidence.decision import GROWTH, Decision, Surroundings, confidence, margins
+from sarcd.evidence.decision import Decision, Surroundings, Weighed, confidence, margins
 from sarcd.evidence.gains import Link, links
 from sarcd.evidence.history import History, in_turn, with_history
 from sarcd.evidence.screening import busy_windows
@@ -23,7 +23,7 @@ from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
 from sarcd.ops.local import CELL, REACH
 from sarcd.ops.pyramids import DB
-from sarcd.ops.windows import enlarge, gaussian_mean, gaussian_radius, window_mean
+from sarcd.ops.windows import enlarge, gaussian_radius, window_mean
 from sarcd.windows import Window
 
 IMPROBABLE = 0.05
@@ -92,7 +92,7 @@ class Auto(SeriesMethod):
 
     @property
     def halo(self) -> int:
-        return REACH + GROWTH + max(gaussian_radius(self.sigma) - 8, 0)
+        return REACH + CELL + max(gaussian_radius(self.sigma) - 8, 0)
 
     def survey(self, scene: Scene) -> list[Link]:
         found = [link for link, _ in links([tile.dates for tile in scene.sample()])]
@@ -104,40 +104,32 @@ class Auto(SeriesMethod):
             )
         return found
 
-    def weigh(self, pair: Comparison, window: Window) -> tuple[Tensor, Tensor, Tensor]:
-        """For a window that starts on a cell: the network's logit and log-ratios, and the strength of the change."""
+    def weigh(self, pair: Comparison, window: Window) -> Weighed:
+        """Run the network on a window that starts on a cell."""
         before, after, valid = pair.levelled(window)
         network = inference_network(self.weights, ChangeNet.kind, before.device)
         with at_precision(self.precision, before.device):
-            logit, step = (
-                output[0] for output in network.evidence(before[None], after[None], pair.noise_in(window)[None], valid)
-            )
-        low, high = (window_mean(date, 3, valid).add_(self.rules.dark) for date in (before, after))
-        blend = high.div_(low).log_().lerp_(step, 1 - self.measured)
-        size = blend[0].abs_() if len(blend) == 1 else blend.square_().mean(0).sqrt_()
-        strength = gaussian_mean(size.mul_((logit + 2.4).sigmoid_()), self.sigma, valid)
-        return logit, step, strength if valid is None else strength.mul_(valid)
+            logit, step = network.evidence(before[None], after[None], pair.noise_in(window)[None], valid)
+        return Weighed(logit[0], step[0], window_mean(before, 3, valid), window_mean(after, 3, valid), valid)
+
+    def decide_on(self, weighed: Weighed, around: Surroundings) -> tuple[Tensor, Tensor]:
+        """The margins and the strength."""
+        strength = weighed.strength(self.measured, self.sigma, self.rules.dark)
+        return margins(strength, weighed, around, self.rules, self.min_change / DB), strength
 
     def find(self, pair: Comparison, core: Window, has_history: bool = False) -> tuple[Finding, Surroundings]:
         """``core`` is the part of the comparison that is wanted. Off the screen, the step is a smoothed ratio."""
         shape, around = pair.after.amplitudes.shape[1:], Surroundings.of(pair, self.rules, has_history)
         blank = (pair.ratio.new_zeros(shape) for _ in range(3))
         found = Finding(next(blank), enlarge(pair.levels[1], 4, shape), next(blank), next(blank))
-        for inner in busy_windows(around.gate > 0, GROWTH // CELL, core, _CONTEXT) if self.screen else [core]:
+        for inner in busy_windows(around.gate > 0, 1, core, _CONTEXT) if self.screen else [core]:
             outer = inner.grown(_CONTEXT, shape, CELL)  # type: ignore[arg-type]
-            logit, step, strength = self.weigh(pair, outer)
-            margin = margins(
-                strength,
-                logit,
-                step.abs().amax(0),
-                around.cropped(*outer.halved.slices),
-                self.rules,
-                self.min_change / DB,
-            )
+            weighed = self.weigh(pair, outer)
+            margin, strength = self.decide_on(weighed, around.cropped(*outer.halved.slices))
             here, there = inner.inside(outer), inner.slices
-            found.probability[there] = probability = logit[here].sigmoid()
+            found.probability[there] = probability = weighed.logit[here].sigmoid()
             found.confidence[there] = confidence(margin[here]).mul_(probability > IMPROBABLE)
-            found.step[:, *there], found.strength[there] = step[:, *here], strength[here]
+            found.step[:, *there], found.strength[there] = weighed.step[:, *here], strength[here]
         return found, around
 
     def _judge(

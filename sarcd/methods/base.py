@@ -48,7 +48,10 @@ class Tile:
     @cached_property
     def images(self) -> list[Tensor]:
         """``(H, W)`` each and 0 where not `valid`: before and after of the first polarisation, then of the next."""
-        pair = [d.amplitudes if d.valid is self.valid else d.amplitudes * self.valid for d in self.dates[-2:]]
+        pair = [
+            d.amplitudes if self.valid is None or d.valid is self.valid else d.amplitudes * self.valid
+            for d in self.dates[-2:]
+        ]
         return [image for images in zip(*pair, strict=True) for image in images]
 
     @property

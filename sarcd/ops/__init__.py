@@ -1,1 +1,141 @@
-"""Pure tensor functions."""
+"""Pure tensor functions. They take ``(..., H, W)`` tensors on any device.
+
+``histogram``, ``mrffcm`` and ``speckle`` are modules here; each holds the function of its name.
+"""
+
+from sarcd.ops.clustering import fcm, fcm_membership, histogram_fcm, histogram_kmeans, kmeans, kmeans_plus_plus
+from sarcd.ops.difference import (
+    log_ratio,
+    mean_ratio,
+    neighbourhood_ratio,
+    normalised_ratio,
+    ratio_mean_ratio,
+    subtraction,
+)
+from sarcd.ops.estimates import block_levels, block_log_ratios, common_gain, estimate_shift, speckle_level
+from sarcd.ops.flicm import FlicmModel, fit_flicm
+from sarcd.ops.histogram import Histogram
+from sarcd.ops.land import kept_texture, land_gain, land_levels, weighted_quantile
+from sarcd.ops.local import local_gain, local_mean, local_spread
+from sarcd.ops.morphology import Element, closing, dilation, disk, erosion, line, opening, square
+from sarcd.ops.mrf_prior import exact_beta, fitted_beta, target_prior
+from sarcd.ops.mrffcm import MrfModel, MrfSettings, fit_mrffcm
+from sarcd.ops.omnibus import omnibus_changes, omnibus_confidence
+from sarcd.ops.pca import PcaModel, fit_pca_kmeans
+from sarcd.ops.pyramids import binomial_mean, half_log, halved, lag_differences, pyramid, spreads
+from sarcd.ops.reconstruction import (
+    closing_by_reconstruction,
+    opening_by_reconstruction,
+    reconstruction_by_dilation,
+    reconstruction_by_erosion,
+)
+from sarcd.ops.saliency import context_aware_saliency, patch_saliency
+from sarcd.ops.speckle import (
+    add_speckle,
+    correlated_noise,
+    log_bias,
+    log_level,
+    looks_of_level,
+    looks_of_ratios,
+    restore_point_targets,
+)
+from sarcd.ops.ssim import gamma_order, mwp_ssim, ssim_map
+from sarcd.ops.thresholds import kittler_illingworth, otsu
+from sarcd.ops.windows import (
+    block_mean,
+    copy_into_invalid,
+    enlarge,
+    fill_invalid,
+    gaussian_mean,
+    gaussian_radius,
+    pad_edges,
+    window_count,
+    window_mean,
+    window_median,
+    window_sum,
+    window_variance,
+)
+
+__all__ = [
+    "Element",
+    "FlicmModel",
+    "Histogram",
+    "MrfModel",
+    "MrfSettings",
+    "PcaModel",
+    "add_speckle",
+    "binomial_mean",
+    "block_levels",
+    "block_log_ratios",
+    "block_mean",
+    "closing",
+    "closing_by_reconstruction",
+    "common_gain",
+    "context_aware_saliency",
+    "copy_into_invalid",
+    "correlated_noise",
+    "dilation",
+    "disk",
+    "enlarge",
+    "erosion",
+    "estimate_shift",
+    "exact_beta",
+    "fcm",
+    "fcm_membership",
+    "fill_invalid",
+    "fit_flicm",
+    "fit_mrffcm",
+    "fit_pca_kmeans",
+    "fitted_beta",
+    "gamma_order",
+    "gaussian_mean",
+    "gaussian_radius",
+    "half_log",
+    "halved",
+    "histogram_fcm",
+    "histogram_kmeans",
+    "kept_texture",
+    "kittler_illingworth",
+    "kmeans",
+    "kmeans_plus_plus",
+    "lag_differences",
+    "land_gain",
+    "land_levels",
+    "line",
+    "local_gain",
+    "local_mean",
+    "local_spread",
+    "log_bias",
+    "log_level",
+    "log_ratio",
+    "looks_of_level",
+    "looks_of_ratios",
+    "mean_ratio",
+    "mwp_ssim",
+    "neighbourhood_ratio",
+    "normalised_ratio",
+    "omnibus_changes",
+    "omnibus_confidence",
+    "opening",
+    "opening_by_reconstruction",
+    "otsu",
+    "pad_edges",
+    "patch_saliency",
+    "pyramid",
+    "ratio_mean_ratio",
+    "reconstruction_by_dilation",
+    "reconstruction_by_erosion",
+    "restore_point_targets",
+    "speckle_level",
+    "spreads",
+    "square",
+    "ssim_map",
+    "subtraction",
+    "target_prior",
+    "weighted_quantile",
+    "window_count",
+    "window_mean",
+    "window_median",
+    "window_sum",
+    "window_variance",
+]

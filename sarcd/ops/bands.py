@@ -17,11 +17,11 @@ def in_bands(op: Callable[[Tensor, Tensor], object], image: Tensor, reach: int, 
     *batch, height, width = image.shape
     rows = max(_BAND_PIXELS // max(image[..., :1, :].numel(), 1), 8 * reach, 1)
     is_whole = image.device.type != "cpu" or image.requires_grad or height < 3 * rows
-    rows = height if is_whole else rows
+    rows = max(height, 1) if is_whole else rows
     result = torch.empty_like(image, memory_format=torch.contiguous_format)
     buffer = image.new_empty((*batch, rows + 2 * reach, width + 2 * reach))
     buffer[..., :reach] = buffer[..., reach + width :] = buffer[..., :reach, :] = fill
-    for top in range(0, height, max(rows, 1)):
+    for top in range(0, height, rows):
         out, source = result[..., top : top + rows, :], image[..., max(top - reach, 0) : top + rows + reach, :]
         padded, first = buffer[..., : out.shape[-2] + 2 * reach, :], max(reach - top, 0)
         padded[..., first : first + source.shape[-2], reach : reach + width] = source

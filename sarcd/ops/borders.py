@@ -14,7 +14,7 @@ def _flat(image: Tensor) -> Tensor:
 
 
 class Borders:
-    """Holds ``(..., H, W)`` leans, whose sign is the class, and which are 0 on nodata.
+    """Holds ``(..., H, W)`` leans (``2u - 1`` for a membership u), whose sign is the class, and which are 0 on nodata.
 
     A step sets a pixel to ±1 unless one of its eight neighbours is in the other class. Only the first step looks at the
     whole image: later, a border can only lie where one lay before, or beside a pixel that has just changed class.

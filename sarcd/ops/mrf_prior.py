@@ -12,6 +12,8 @@ from torch import Tensor
 
 from sarcd.ops.windows import window_sum
 
+Total = Callable[[Tensor], Tensor]
+"""Sums a tensor of neighbours' values over each pixel's eight neighbours."""
 ENERGIES = ("mrffcm", "mrfem", "mrfsm", "mrfn")
 _SURE = 1 - 1e-4
 _STEPS = 512
@@ -70,9 +72,7 @@ def _log_odds(lean: Tensor) -> Tensor:
     return torch.logit(lean.clamp_(-_SURE, _SURE).mul_(0.5).add_(0.5))
 
 
-def prior_log_odds(
-    label: Tensor, others: Tensor, total: Callable[[Tensor], Tensor], energy: str, segments: int | None, r: float
-) -> Tensor:
+def prior_log_odds(label: Tensor, others: Tensor, total: Total, energy: str, segments: int | None, r: float) -> Tensor:
     """``log(π_changed / π_unchanged)`` of eq. 4 for pixels of class ``label`` (±1).
 
     ``others`` holds their neighbours' leans, and ``total`` sums such a tensor over each pixel's neighbours.
@@ -85,13 +85,15 @@ def prior_log_odds(
     neighbours = total(signs.abs())
     if energy == "mrfem":
         return _log_odds(total(others).div_(neighbours.clamp_(min=1)))
-    twice_same = total(signs).mul_(label).add_(neighbours)
+    # With s = ±1 for a neighbour in or out of the pixel's class, 1 + s counts those in it twice and the rest not at all.
+    twice_same = total(signs).mul_(label).add_(neighbours)  # 2 n
     signed = total(others).mul_(label)
-    own = total(others.abs()).add_(signed).div_(twice_same.clamp(min=1))
+    own = total(others.abs()).add_(signed).div_(twice_same.clamp(min=1))  # 2 mu - 1: their mean lean to that class.
     outlier = (1 - twice_same).clamp_(min=0)
     own.addcmul_(outlier, signed.div_(neighbours.clamp(min=1)))
     if energy == "mrfsm":
         return _log_odds(own).mul_(label)
+    # The term of β is looked up by (neighbours, n, mu).
     cell = own.clamp(0, 1).mul_(_STEPS).add_(twice_same.add_(neighbours, alpha=18), alpha=(_STEPS + 1) / 2)
     term = _additional_term(segments, label.device).index_select(0, cell.add_(0.5).int())
     return _log_odds(own).add_(term).mul_(label)

@@ -2,6 +2,14 @@
 
 Fitting records the class statistics of every iteration. With them any tile can replay the iterations alone, given a
 halo of one pixel for each.
+
+The paper's membership u of the changed class is carried as the *lean* ``2u - 1``: its sign is the class, and 0 stands
+for nodata. In plain form, an iteration (eq. 9) is::
+
+    odds = prior_log_odds(neighbours' leans) + distance(image, unchanged) - distance(image, changed)
+    lean = 2 * sigmoid(odds) - 1
+
+The code below computes that in place, and for MRFFCM's own energy only on the borders between the classes.
 """
 
 import math
@@ -16,10 +24,8 @@ from sarcd.errors import check_choice, check_number
 from sarcd.ops.borders import Borders
 from sarcd.ops.clustering import histogram_fcm
 from sarcd.ops.histogram import Histogram, histogram
-from sarcd.ops.mrf_prior import ENERGIES, around, potts_weight, prior_log_odds
+from sarcd.ops.mrf_prior import ENERGIES, Total, around, potts_weight, prior_log_odds
 from sarcd.ops.thresholds import kittler_illingworth, otsu
-
-Total = Callable[[Tensor], Tensor]
 
 
 @dataclass(frozen=True)
@@ -86,14 +92,16 @@ class MrfModel:
     history: list[Classes] = field(default_factory=list)
 
     def begin(self, image: Tensor, valid: Tensor | None) -> Tensor:
-        """The lean of plain FCM."""
-        low, high = ((image - centre).square_() for centre in self.centres)
-        lean = (low - high).div_(low.add_(high))
+        """The lean of plain FCM, ``(d₀² - d₁²) / (d₀² + d₁²)`` for the distances d to the two centres."""
+        to_unchanged, to_changed = ((image - centre).square_() for centre in self.centres)
+        lean = (to_unchanged - to_changed).div_(to_unchanged.add_(to_changed))
         return lean if valid is None else lean.mul_(valid)
 
     def _posterior(self, classes: Classes, total: Total, image: Tensor, label: Tensor, others: Tensor) -> Tensor:
-        odds = prior_log_odds(label, others, total, self.settings.energy, self.settings.segments, classes.r)
-        return classes.add_log_odds(odds, image).clamp_(-30, 30).sigmoid_().mul_(2).sub_(1)
+        """Eq. 9: the new lean of pixels of class ``label``, whose neighbours lean as ``others`` do."""
+        prior = prior_log_odds(label, others, total, self.settings.energy, self.settings.segments, classes.r)
+        membership = classes.add_log_odds(prior, image).clamp_(-30, 30).sigmoid_()
+        return membership.mul_(2).sub_(1)
 
     def iteration(self, lean: Tensor, image: Tensor, valid: Tensor | None) -> Callable[[Classes], Tensor]:
         """A function that applies eq. 9 once more at each call, starting from ``lean``, and gives the new lean.
@@ -120,6 +128,13 @@ class MrfModel:
         return (lean + 1).div_(2)
 
 
+def _objective(classes: Classes, image: Tensor, changed: Tensor, weights: Tensor) -> float:
+    """J of eq. 7: the sum over pixels and both classes of ``u² d²``."""
+    unchanged_terms = classes.distance(image, 0).mul_(1 - changed).square_()
+    changed_terms = classes.distance(image, 1).mul_(changed).square_()
+    return float(unchanged_terms.add_(changed_terms).mul_(weights).sum())
+
+
 def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfSettings) -> MrfModel:
     """Iterate on ``image``, whose pixels count by ``weights`` (0 on nodata), from a start taken from ``levels``."""
     threshold = otsu(levels) if settings.start == "otsu" else kittler_illingworth(levels, settings.start)
@@ -131,8 +146,7 @@ def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfS
     iterate, changed = model.iteration(lean, image, valid), (1 + lean).div_(2)
     total, previous = float(weights.sum()), math.inf
     for _ in range(settings.iterations):
-        terms = classes.distance(image, 0).mul_(1 - changed).square_()
-        objective = float(terms.add_(classes.distance(image, 1).mul_(changed).square_()).mul_(weights).sum()) / total
+        objective = _objective(classes, image, changed, weights) / total
         if abs(objective - previous) <= settings.tolerance:  # Eqs. 7-8.
             break
         if settings.energy == "mrfn":

@@ -59,11 +59,17 @@ def window_sum(image: Tensor, size: int) -> Tensor:
     return in_bands(lambda padded, out: _sum_runs(_sum_runs(padded, size, -2), size, -1, out), image, size // 2, 0)
 
 
+def _line_counts(like: Tensor, size: int) -> tuple[Tensor, Tensor]:
+    """How many of a window's rows lie inside the image, for each row; and likewise of its columns."""
+    rows, columns = (_sum_along(like.new_ones(length), size // 2, 0) for length in like.shape[-2:])
+    return rows, columns
+
+
 def window_count(like: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
     """How many valid pixels each window holds."""
     if valid is not None:
         return window_sum(valid.to(like.dtype), size)
-    rows, columns = (_sum_along(like.new_ones(length), size // 2, 0) for length in like.shape[-2:])
+    rows, columns = _line_counts(like, size)
     return rows[:, None] * columns
 
 
@@ -78,7 +84,7 @@ def window_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor
     if valid is not None:
         return window_sum(torch.where(valid, image, 0), size).div_(window_count(image, size, valid).clamp_(min=1))
     total, radius = window_sum(image, size), size // 2
-    rows, columns = (_sum_along(image.new_ones(length), radius, 0) for length in image.shape[-2:])
+    rows, columns = _line_counts(image, size)
     bottom = max(len(rows) - radius, radius)
     total[..., radius:bottom, :].div_(size * columns)
     for edge in (slice(radius), slice(bottom, None)):

@@ -1,5 +1,6 @@
 """One date, worked out from whatever the user gave: its polarisations, and the parts that each is made of."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -105,13 +106,14 @@ def cross_polarised(location: Location) -> Location | None:
 
 def is_list(source: Any) -> bool:
     """A list of images, as against one image written as nested lists."""
-    images = (is_path(part) or is_labelled(part) or is_list(part) or np.ndim(part) >= 2 for part in source)
-    return isinstance(source, list | tuple) and len(source) > 0 and all(images)
+    if not isinstance(source, list | tuple) or not source:
+        return False
+    return all(is_path(part) or is_labelled(part) or is_list(part) or np.ndim(part) >= 2 for part in source)
 
 
 def gather(source: Any, workspace: Workspace) -> list[Any]:
     """The single files, as `Location`, and arrays that a source stands for."""
-    if isinstance(source, list | tuple) and is_list(source):
+    if is_list(source):
         return [item for part in source for item in gather(part, workspace)]
     return list(locate(source, workspace)) if is_path(source) else [source]
 
@@ -217,10 +219,15 @@ def open_dates(sources: Sequence[Any], band: Any, most: int, workspace: Workspac
         beside = [[cross_polarised(item) if isinstance(item, Location) else None for item in items] for items in found]
         if all(all(files) for files in beside):
             found = [items + files for items, files in zip(found, beside, strict=True)]
-    return [
-        open_acquisition(items, label, choice, in_order=not is_path(source))
-        for source, items, label, choice in zip(sources, found, labels, _band_choices(band, len(sources)), strict=True)
-    ]
+    dates = []
+    for source, items, label, choice in zip(sources, found, labels, _band_choices(band, len(sources)), strict=True):
+        try:
+            dates.append(open_acquisition(items, label, choice, in_order=not is_path(source)))
+        except SarcdError as error:
+            if is_path(source) and os.path.isdir(source) and len(items) > 1:
+                raise SarcdError(f"{source} is a folder, and all its images count: {error}") from error
+            raise
+    return dates
 
 
 def pair_warnings(before: Acquisition, after: Acquisition) -> list[str]:

@@ -155,7 +155,7 @@ def _vector(path: Path) -> Area:
     import pyogrio
     import shapely
 
-    found, crs = [], None
+    found, crs = list[Any](), None
     try:
         for name, kind in pyogrio.list_layers(path):
             if kind is not None:

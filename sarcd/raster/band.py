@@ -112,7 +112,8 @@ class ComplexBand(Band):
     @classmethod
     def of(cls, real: Band, imaginary: Band, name: str) -> "ComplexBand":
         facts = real.facts(name=name, unit="", dtype=np.dtype(np.complex64), nodata=None, gain=1.0, offset=0.0)
-        return cls(**facts | {"files": real.files + imaginary.files}, parts=(real, imaginary))
+        facts["files"] += imaginary.files
+        return cls(**facts, parts=(real, imaginary))
 
     def stored(self, window: Window) -> Pixels:
         """One part alone is often 0 by chance, so a pixel is nodata only if both are."""

@@ -179,9 +179,12 @@ def _from_url(url: str, workspace: Workspace) -> list[Location]:
     if remote.sends_ranges(url) and not location.name.lower().endswith((*ARCHIVES, *_RASTERS[1][1:])):
         return [location]
     path = workspace.folder() / (location.name.strip(".") or "download")
-    remote.download(
-        url, lambda source, size: (workspace.check(location.label, size), workspace.store(source, path, location.label))
-    )
+
+    def store(source: IO[bytes], size: int) -> None:
+        workspace.check(location.label, size)
+        workspace.store(source, path, location.label)
+
+    remote.download(url, store)
     return _expanded(Location(str(path), location.label), workspace)
 
 

@@ -105,9 +105,9 @@ def _settle_nodata(item: Sampled, reading: Reading, calibrated: bool, notes: lis
     ):
         source.zero_is_value = True
     if source.zero_is_value:
-        if item.has_zero_runs and source.declared is None and band.nodata != 0 and not band.flags:
-            if found := source.find_swath(item.region):
-                notes.append(f"warning: {band.label}: {found}")
+        is_unsaid = source.declared is None and band.nodata != 0 and not band.flags
+        if item.has_zero_runs and is_unsaid and (found := source.find_swath(item.region)):
+            notes.append(f"warning: {band.label}: {found}")
     elif not band.is_plain_array or calibrated:
         level = reading.level(item.evidence) * _DB
         faint = min(level + _RIM_DB, _NOISE_FLOOR_DB) if calibrated else level + _RIM_DB - 9
@@ -129,7 +129,7 @@ def amplitudes(
         if other and readings[index].is_guess and "db" not in (readings[index].scale, other.scale):
             readings[index] = replace(readings[index], scale=other.scale, reason="like the first polarisation")
     levels = [reading.level(seen) for seen, reading in zip(evidence, readings, strict=True)]
-    calibrated = _CALIBRATED_DB[0] < np.median(levels) * _DB < _CALIBRATED_DB[1] and not any(
+    calibrated = _CALIBRATED_DB[0] < float(np.median(levels)) * _DB < _CALIBRATED_DB[1] and not any(
         reading.is_approximate or (reading.scale == "amplitude" and reading.is_guess and max(levels) * _DB > -6)
         for reading in readings
     )

@@ -179,7 +179,7 @@ def _sized(readings: list[Reading], evidence: list[Evidence]) -> list[Reading]:
         return readings
     model = max(unknown, key=lambda seen: seen.speckle)
     span = max(seen.quantile(0.999) - seen.quantile(0.001) for seen in unknown) or 1.0
-    gain = float(np.clip(_SPECKLE_DB / (model.speckle or span / 15), *(limit / span for limit in _SPAN_DB)))
+    gain = float(np.clip(_SPECKLE_DB / (model.speckle or span / 15), _SPAN_DB[0] / span, _SPAN_DB[1] / span))
 
     def sized(reading: Reading, seen: Evidence) -> Reading:
         factor, relief = seen.speckle / (model.speckle or 1), seen.relief / (model.relief or 1)

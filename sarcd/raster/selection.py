@@ -88,14 +88,13 @@ def _sorted_out(bands: list[Band]) -> tuple[list[Band], list[Band]]:
     if len(usable) > 1 and 0 < len(unnamed) <= 5:
         seen = {band: _with_data(band)[1] for band in unnamed}
         if len(usable) == len(seen) == 2 and all(map(_looks_like_part, seen.values())):
-            return [ComplexBand.of(*unnamed, "")], masks  # type: ignore[call-arg, arg-type]
+            return [ComplexBand.of(unnamed[0], unnamed[1], "")], masks
         flags = [band for band in unnamed if _looks_like_mask(seen[band])]
         if len(flags) < len(usable):
             masks += flags
             usable = [band for band in usable if band.name or not (band in flags or _looks_like_angle(seen[band]))]
-        if len(usable) == 3 and all(
-            band in seen and np.array_equal(seen[band], seen.get(usable[0]), True) for band in usable
-        ):  # type: ignore[arg-type]
+        greys = [seen[band] for band in usable if band in seen]
+        if len(usable) == len(greys) == 3 and all(np.array_equal(grey, greys[0], equal_nan=True) for grey in greys):
             usable = [as_grey(usable)]
     return usable, masks
 

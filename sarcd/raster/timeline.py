@@ -61,9 +61,9 @@ def parse_dates(dates: str | Sequence[str | date | np.datetime64]) -> list[datet
 def _entries(source: Any, workspace: Workspace) -> list[list[Any]]:
     """The files and arrays of each thing that the user listed. An array's first axis is time."""
     if not (is_path(source) or is_labelled(source) or isinstance(source, list | tuple)):
-        if np.ndim(source) not in (3, 4):
+        if np.ndim(source) not in (2, 3, 4):
             raise SarcdError(f"the images have shape {np.shape(source)}; give (dates, H, W) or (dates, 2, H, W)")
-        source = list(source)
+        source = [source] if np.ndim(source) == 2 else list(source)
     return [gather(part, workspace) for part in (source if is_list(source) else [source])]
 
 
@@ -90,9 +90,9 @@ def _by_pass(files: list[list[Band]]) -> list[list[list[Band]]]:
     return [list(own.values()) for _, own in passes]
 
 
-def _undated(entries: list[list[list[Band]]]) -> list[list[list[Band]]]:
+def _undated(entries: list[list[list[Band]]], is_listed: bool) -> list[list[list[Band]]]:
     """Each thing listed is a date; of a single thing, each file, or each band of a stack. VV and VH pair in order."""
-    if len(entries) > 1 and all(len(bands) <= 2 for files in entries for bands in files):
+    if (is_listed or len(entries) > 1) and all(len(bands) <= 2 for files in entries for bands in files):
         units = entries
     else:
         files = [bands for files in entries for bands in files]
@@ -149,6 +149,7 @@ def open_timeline(source: Any, dates: Any, band: Any, workspace: Workspace, must
             notes[0].removeprefix("warning: left out: ") if notes else f"no image has band {band!r}; check --band"
         )
     undated = [band for bands in files for band in bands if describe(band).time is None]
+    is_listed = not any(isinstance(item, Location) for items in found for item in items) and is_list(source)
     times = None if dates is None else parse_dates(dates)
     if undated and times is None and len(undated) < sum(map(len, files)) / 2:
         notes += [f"warning: left out: {band.label}: has no date in its name or tags" for band in undated]
@@ -157,7 +158,7 @@ def open_timeline(source: Any, dates: Any, band: Any, workspace: Workspace, must
         raise SarcdError(
             f"{undated[0].label}: has no date in its name or tags; give --dates D,D,... in the inputs' order"
         )
-    units = _undated([entry for entry in entries if entry]) if undated else _by_pass(files)
+    units = _undated([entry for entry in entries if entry], is_listed) if undated else _by_pass(files)
     acquisitions = [_without_duplicates(Acquisition(channels_of(unit, in_order=True)), notes) for unit in units]
     if times is not None:
         if len(times) != len(acquisitions):

@@ -61,7 +61,7 @@ class Detection:
         self.side = tile_side(tile, self.method.tile)
         most, workspace, scope = self.method.polarisations, limits.workspace(), Scope.of(aoi, exclude)
         pair = matched(open_dates((before, after), band, most, workspace), band is not None, most)
-        notes, earlier = [*choice.notes, *pair_warnings(*pair)], []
+        notes, earlier = pair_warnings(*pair), []
         if history is not None:
             if not self.method.history:
                 raise SarcdError(f"{choice.name} compares two dates only; drop --history, or use auto or flood")
@@ -89,7 +89,8 @@ class Detection:
         stack = open_stack([*earlier, *pair], grid, scale, nodata, scope, optional=len(earlier))
         stack.workspace = workspace
         self.stack, self.shift = registered(stack, register)
-        self.stack.notes[:0] = notes
+        self.stack.notes[:0] = choice.notes
+        self.stack.notes += notes
         first_parts = [layer.source.band for layer in stack.amplitudes]
         self.reading = {"scale": [layer.scale for layer in stack.amplitudes], "register": register}
         self.reading |= {"band": [band.name or band.number for band in first_parts], "nodata": nodata}

@@ -32,7 +32,7 @@ def _outline(marked: Marked, box: Window) -> Any:
     for strip in strips(box.shape):
         inside[strip.slices] = marked(strip.moved(box.top, box.left))
     for geometry, _ in shapes(inside.view(np.uint8), mask=inside):
-        rings = [np.array(ring) + (box.left, box.top) for ring in geometry["coordinates"]]
+        rings = [np.add(ring, (box.left, box.top)) for ring in geometry["coordinates"]]
         if tuple(np.ptp(rings[0], axis=0)[::-1]) == box.shape:
             break
     return shapely.polygons(rings[0], [shapely.linearrings(ring) for ring in rings[1:]] or None)

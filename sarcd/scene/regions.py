@@ -61,7 +61,8 @@ class Regions:
 
     def __init__(self, shape: Shape, marked: Callable[[Window], np.ndarray], corners: bool = True) -> None:
         self.shape, self.marked, self.corners = shape, marked, corners
-        links, above, sizes = [np.zeros((2, 0), np.int64)], None, [np.zeros(1)]
+        links, above = [np.zeros((2, 0), np.int64)], None
+        sizes: list[np.ndarray] = [np.zeros(1)]
         for runs, first in self._pieces():
             sizes.append(np.bincount(runs.numbers - first, runs.ends - runs.starts))
             top = runs.line(0)

@@ -101,6 +101,8 @@ class MaskModule(NetworkModule):
 class ChangeModule(MaskModule):
     """Cross-entropy on the change, plus ``ratio_weight`` times a Huber loss on the log-ratio."""
 
+    network: ChangeNet
+
     def __init__(
         self, network: ChangeNet, optimizer: OptimizerFactory, schedule: Schedule, ratio_weight: float = 1.0
     ) -> None:

@@ -70,10 +70,9 @@ def _trainer(cfg: DictConfig, folder: Path, options: dict[str, Any]) -> Trainer:
     callbacks += [] if cfg.pairs is None else [LabelledPairs(cfg.pairs, cfg.model.method)]
     callbacks += [StepBar()] if options.get("enable_progress_bar", True) else []
     logger = TensorBoardLogger(folder, name="tensorboard", version="", default_hp_metric=False)
-    try:  # The check before the first step is a whole validation, which gives the figure to beat.
-        return Trainer(
-            **options | {"num_sanity_val_steps": -1}, logger=logger, callbacks=callbacks, default_root_dir=folder
-        )
+    options["num_sanity_val_steps"] = -1  # A whole validation before the first step gives the figure to beat.
+    try:
+        return Trainer(**options, logger=logger, callbacks=callbacks, default_root_dir=folder)
     except (TypeError, ValueError, MisconfigurationException) as error:
         raise SarcdError(f"trainer: {first_line(error)}; check the trainer's keys and values") from error
 
