@@ -88,4 +88,38 @@ def agreement(first, second):
 def program(*arguments, **options):
     """sarcd in a process of its own."""
     command = [sys.executable, "-m", "sarcd", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+
+
+def disc(shape, radius, row=None, column=None):
+    rows, columns = np.indices(shape)
+    return (
+        np.hypot(rows - (shape[0] / 2 if row is None else row), columns - (shape[1] / 2 if column is None else column))
+        <= radius
+    )
+
+
+def quiet_dates(count, shape=(96, 96), looks=25, seed=0):
+    """``(count, 2, H, W)`` calibrated VV and VH powers of textured land on which nothing happens."""
+    rng = np.random.default_rng(seed)
+    ground = (textured(shape, rng) / 316) ** 2 * np.array([1, 0.2])[:, None, None]
+    return (ground * rng.gamma(looks, 1 / looks, (count, *ground.shape))).astype(np.float32)
+
+
+def water(shape, seed=0, vv_db=-21, looks=25):
+    """VV and VH powers of open water."""
+    levels = 10 ** (np.array([vv_db, -29])[:, None, None] / 10)
+    return (levels * np.random.default_rng(seed).gamma(looks, 1 / looks, (2, *shape))).astype(np.float32)
+
+
+def stepped(power, region, decibels):
+    return power * np.where(region, np.float32(10 ** (decibels / 10)), np.float32(1))
+
+
+def real_series(folder):
+    """``(22, 2, 100, 100)`` powers of one of the OPERA series."""
+    return np.array([[read(path), read(str(path).replace("_VV", "_VH"))] for path in sorted(folder.glob("*_VV.tif"))])
+
+
+NEIGHBOURS = [index for index in range(19) if index not in (5, 11)]
+"""Dates of the OPERA series, from 0, that the next follows within 12 days."""

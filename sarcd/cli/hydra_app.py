@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import multiprocessing
 import os
 import sys
 import warnings
@@ -81,6 +82,8 @@ def _job(task: Task, command_line: list[str], cfg: DictConfig) -> Any:
         ".*srun. command is available",
     ):
         warnings.filterwarnings("ignore", advice)
+    if multiprocessing.get_start_method() == "loky":  # joblib's own, with which torch can start no process.
+        multiprocessing.set_start_method(None, force=True)
     own = HydraConfig.get()
     in_sweep, neighbours = own.mode == RunMode.MULTIRUN, 1
     if in_sweep and "joblib" in own.launcher._target_:

@@ -8,6 +8,7 @@ ratios mean little, and where the network doubts the change. On even ground it i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 import torch.nn.functional as F
@@ -145,6 +146,14 @@ class Weighed:
         strength = gaussian_mean(size.mul_((self.logit + _DOUBTED).sigmoid_()), sigma, self.valid)
         return strength if self.valid is None else strength.mul_(self.valid)
 
+    @cached_property
+    def true_step(self) -> Tensor:
+        """The network's step, put right by what the measured ratio says over about 7 pixels."""
+        measured = (halved(self.after) + 0.003).div_(halved(self.before) + 0.003).log_()
+        share = 1 if self.valid is None else halved(self.valid.float())
+        error = binomial_mean(halved(measured.sub_(halved(self.step)).mul_(share)))
+        return enlarge(error, 4, self.step.shape).add_(self.step)
+
     def _not_wind(self) -> Tensor:
         """Wind moves the co-polarised return of water, whose cross-polarised one stays far below the land's."""
         brighter = binomial_mean(torch.maximum(*(halved(date[1]) for date in (self.before, self.after))))
@@ -166,7 +175,7 @@ def _likely(logit: Tensor, least: float) -> Tensor:
 
 def margins(strength: Tensor, weighed: Weighed, around: Surroundings, rules: Decision, least: float) -> Tensor:
     """``(H, W)`` margins, above 1 where changed. Regions whose true step stays under ``least`` get none."""
-    shape, half_shape, step = strength.shape, around.gate.shape, weighed.step.abs().amax(0)
+    shape, half_shape, step = strength.shape, around.gate.shape, weighed.true_step.abs().amax(0)
     half = binomial_mean(halved(strength))
     quarter = binomial_mean(halved(half))
     own = enlarge(binomial_mean(dilation(quarter, square(_OWN // 4 | 1))), 2, half_shape)

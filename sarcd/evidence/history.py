@@ -17,10 +17,10 @@ from sarcd.ops.windows import enlarge
 
 _ALIKE = (2.0, 3.5)
 """In deviations: an earlier date this close to the latest shows the same ground, and this far off it does not."""
-_RESTLESS = 1.3
+_RESTLESS = 1.35
 """A place whose past steps were this many times its surroundings' is restless. Ten dates give that by chance."""
-_CAUTION = 3.5
-"""How fast the noise grows with restlessness beyond that. Wind and ships have heavier tails than speckle."""
+_CAUTION = 1.3
+"""The noise grows exponentially with the excess, at this rate: a dead calm lies far outside the usual winds."""
 
 
 @dataclass(eq=False)
@@ -72,16 +72,22 @@ class History:
     def restlessness(self) -> list[Tensor] | None:
         """For each level of the pyramid, the factor on a place's noise.
 
-        It comes from the RMS of the place's past steps in deviations, less the largest: one change is no habit.
+        It comes from the RMS of the place's past steps in deviations, less the two largest: a thing that came and
+        went once is no habit.
         """
-        if len(self._steps) < 3:
+        if len(self._steps) < 4:
             return None
         factors = []
         for level in zip(*self._steps, strict=True):
-            squares = torch.stack(level).square_()
-            count, squares = squares.isfinite().sum(0), squares.nan_to_num_(0)
-            usual = ((squares.sum(0) - squares.amax(0)).clamp_(min=0) / (count - 1).clamp(min=1)).sqrt_()
-            factors.append((binomial_mean(usual) - _RESTLESS).clamp_(min=0).mul_(_CAUTION).add_(1))
+            total, largest, second, count = (torch.zeros_like(level[0]) for _ in range(4))
+            for step in level:
+                count += step.isfinite()
+                square = step.square().nan_to_num_(0)
+                second.clamp_(min=torch.minimum(largest, square))
+                largest.clamp_(min=square)
+                total += square
+            usual = (total.sub_(largest).sub_(second).clamp_(min=0) / (count - 2).clamp_(min=1)).sqrt_()
+            factors.append((binomial_mean(usual) - _RESTLESS).clamp_(0, 6).mul_(_CAUTION).exp_())
         return factors
 
     def reference(self, pair: Comparison) -> Date:

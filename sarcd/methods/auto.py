@@ -129,7 +129,7 @@ class Auto(SeriesMethod):
             here, there = inner.inside(outer), inner.slices
             found.probability[there] = probability = weighed.logit[here].sigmoid()
             found.confidence[there] = confidence(margin[here]).mul_(probability > IMPROBABLE)
-            found.step[:, *there], found.strength[there] = weighed.step[:, *here], strength[here]
+            found.step[:, *there], found.strength[there] = weighed.true_step[:, *here], strength[here]
         return found, around
 
     def _judge(
@@ -138,7 +138,7 @@ class Auto(SeriesMethod):
         """Without earlier dates the brighter one goes first, so that swapping two changes only the direction."""
         if len(history):
             pair = with_history(history, pair, self.match_gain)
-            return *self.find(pair, core, has_history=len(history) >= 3), pair
+            return *self.find(pair, core, has_history=len(history) >= 4), pair
         found, around = self.find(pair.reversed() if link.is_brighter else pair, core)
         found.step = found.step.neg_() if link.is_brighter else found.step
         return found, around, pair

@@ -1,15 +1,16 @@
 """``flood``: ground that was not open water and now is."""
 
+import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
 from sarcd.evidence.comparison import Comparison
-from sarcd.evidence.dates import Date, common
+from sarcd.evidence.dates import Blocks, Date, common
 from sarcd.evidence.gains import Link, links
 from sarcd.evidence.history import History, in_turn
 from sarcd.evidence.tracking import Marks
@@ -19,14 +20,22 @@ from sarcd.methods.classifiers import Manual
 from sarcd.nets.floodnet import FloodNet
 from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
-from sarcd.ops.land import land_levels
+from sarcd.ops.histogram import histogram
+from sarcd.ops.land import land_gain, land_levels
 from sarcd.ops.local import CELL
 from sarcd.ops.morphology import dilation, square
-from sarcd.ops.pyramids import DB, binomial_mean
+from sarcd.ops.pyramids import DB, binomial_mean, halved
+from sarcd.ops.thresholds import otsu
 from sarcd.ops.windows import enlarge, gaussian_mean
 
-_PICTURE_SIGMA, _PICTURE_ODDS = 2.5, 0.6
-"""Pictures of unknown stretch say little pixel by pixel: their logits are smoothed, and raised by this much."""
+_WATER_DB = (-18.0, -27.0)
+"""Co- and cross-polarised backscatter below which calibrated ground is not trusted to be dry land."""
+_GROWTH = 4.0
+"""What water gains in its logit of being a flood, where all around it is one."""
+_FINE, _WIDE = 2.0, 14.0
+_AROUND, _DARKNESS, _PRIOR = 12.0, 4.0, -1.8
+"""In pictures of unknown stretch the logit, smoothed over ``_FINE`` pixels, gains ``_AROUND`` times the share flooded
+within ``_WIDE``, ``_DARKNESS`` times the after image's own darkness, and ``_PRIOR``."""
 
 
 @dataclass(frozen=True)
@@ -35,11 +44,41 @@ class FloodSurvey:
     links: list[Link]
     land: list[Tensor]
     """For each link, the dry land's log amplitude ``(2, P)`` on its two dates."""
+    splits: list[tuple[float, float]]
+    """For each link, Otsu's cut of the later date's log amplitude, and the distance between the classes' means."""
 
     @property
     def is_relative(self) -> bool:
         """Whether steps are known in dB but levels are not. Water is then known only by how much darker it is."""
         return self.radiometry.units is None and not self.radiometry.is_stretched
+
+
+def _without_water(link: Link, blocks: Blocks, units: tuple[float, ...]) -> tuple[Link, Blocks]:
+    """With the gain taken from ground that is brighter than water on both dates, however little there is of it."""
+    level = torch.minimum(blocks.before[-1], blocks.after[-1]) - math.log(units[-1])
+    blocks = replace(blocks, weights=blocks.weights * torch.where(level * DB > _WATER_DB[len(units) - 1], 1, 1e-3))
+    return replace(link, gain=land_gain(blocks.after - blocks.before, blocks.weights).cpu()), blocks
+
+
+def _split(levels: Tensor) -> tuple[float, float]:
+    if len(levels) < 2 or not math.isfinite(
+        cut := otsu(histogram(levels, 128, float(levels.min()), float(levels.max())))
+    ):
+        return 0.0, math.inf
+    return cut, float(levels[levels > cut].mean() - levels[levels <= cut].mean())
+
+
+def _share_around(logit: Tensor) -> Tensor:
+    """How much is flooded within `_WIDE` pixels."""
+    return enlarge(gaussian_mean(halved(halved(logit.sigmoid())), _WIDE / 4), 4, logit.shape)
+
+
+def _in_picture(logit: Tensor, after: Date, valid: Tensor | None, split: tuple[float, float]) -> Tensor:
+    """Without levels a pixel says little, so floods grow into the dark class of the after image around them."""
+    darkness = (split[0] - gaussian_mean((after.amplitudes[0] + 1).log_(), _FINE, valid)).div_(split[1]).clamp_(-1, 1)
+    return (
+        gaussian_mean(logit, _FINE, valid) + _AROUND * _share_around(logit) + _DARKNESS * darkness + _PRIOR
+    ).sigmoid_()
 
 
 class _Lakes:
@@ -96,12 +135,15 @@ class Flood(SeriesMethod):
         return self._halo
 
     def survey(self, scene: Scene) -> FloodSurvey:
-        survey = FloodSurvey(scene.radiometry, [], [])
+        survey = FloodSurvey(scene.radiometry, [], [], [])
         for link, blocks in links([tile.dates for tile in scene.sample()]):
+            if survey.radiometry.units is not None:
+                link, blocks = _without_water(link, blocks, survey.radiometry.units)
             gain = None if survey.radiometry.is_stretched else link.gain.to(blocks.weights.device)
+            survey.splits.append(_split(blocks.after[0, blocks.weights > 0]))
             survey.links.append(link)
             survey.land.append(land_levels(blocks.before, blocks.after, blocks.weights, gain).cpu())
-        self._halo = self.change.halo if survey.is_relative or len(survey.links) > 1 else FloodNet.halo + 8
+        self._halo = self.change.halo if survey.is_relative or len(survey.links) > 1 else 3 * CELL
         if survey.radiometry.units is None:
             scene.note("the images are not calibrated, so water is told by its contrast alone")
         elif len(survey.radiometry.units) == 1:
@@ -121,14 +163,18 @@ class Flood(SeriesMethod):
             logits = inference_network(self.weights, FloodNet.kind, device)(
                 first[None], second[None], facts[None], valid
             )[0]
-        return gaussian_mean(logits, _PICTURE_SIGMA, valid) + _PICTURE_ODDS if radiometry.is_stretched else logits
+        return logits
 
     def _judge(self, before: Date, after: Date, survey: FloodSurvey, index: int, change: Scores | None) -> Scores:
         """``change`` is what `Auto` makes of the pair, if that is needed."""
         shape, land = after.amplitudes.shape[1:], survey.land[index]
         flooded, wet_after, wet_before = self._logits(before, after, land, survey.radiometry)
-        is_wet = wet_before > 0
-        confidence = flooded.sigmoid()
+        if not survey.radiometry.is_stretched:  # Dark, bare ground inside a flood can pass for windy water.
+            grown = (_share_around(flooded) - 0.5).mul_(2 * _GROWTH).clamp_(min=0)
+            flooded, wet_before = torch.maximum(flooded, torch.minimum(flooded + grown, wet_after)), wet_before - grown
+        is_wet, confidence = wet_before > 0, flooded.sigmoid()
+        if survey.radiometry.is_stretched:
+            confidence = _in_picture(flooded, after, common(before.valid, after.valid), survey.splits[index])
         powers = (binomial_mean(date.half[0].square()) + 1e-4 for date in (after, before))
         step = enlarge(
             (next(powers) / next(powers)).log10_().mul_(10).sub_(DB * float(land[1, 0] - land[0, 0])), 2, shape

@@ -13,7 +13,7 @@ from rasterio.warp import transform as transform_points
 from sarcd.errors import SarcdError
 from sarcd.raster.band import Layer, Pixels
 from sarcd.raster.gdal import gdal_settings
-from sarcd.raster.grid import Grid, applied, same_crs
+from sarcd.raster.grid import Grid, applied, near_longitude, same_crs
 from sarcd.windows import Window
 
 _BLOCK = 256
@@ -62,14 +62,6 @@ class Shifted:
         )
         power = power[:-1] * (1 - low) + power[1:] * low if low else power
         return _amplitude(power[:, :-1] * (1 - far) + power[:, 1:] * far if far else power)
-
-
-def near_longitude(x: np.ndarray, grid: Grid) -> np.ndarray:
-    """In a geographic CRS, longitudes on the grid's own side of the antimeridian."""
-    if grid.crs is None or not grid.crs.is_geographic or grid.transform is None:
-        return x
-    middle = applied(grid.transform, np.array(grid.shape[1] / 2), np.array(grid.shape[0] / 2))[0]
-    return x - 360 * np.round((x - middle) / 360)
 
 
 def footprint(grid: Grid, window: Window, other: Grid) -> tuple[float, float, float, float] | None:

@@ -13,10 +13,10 @@ from rasterio.features import rasterize
 from rasterio.warp import transform as transform_points
 
 from sarcd.errors import SarcdError, first_line
-from sarcd.raster.align import covering, near_longitude, on_grid, overlap
+from sarcd.raster.align import covering, on_grid, overlap
 from sarcd.raster.band import Band, Layer, Pixels
 from sarcd.raster.gdal import gdal_settings
-from sarcd.raster.grid import Grid, applied, same_crs
+from sarcd.raster.grid import Grid, applied, near_longitude, same_crs
 from sarcd.raster.sources import is_path, open_bands
 from sarcd.windows import Window, strips
 

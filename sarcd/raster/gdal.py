@@ -8,7 +8,7 @@ import weakref
 import xml.etree.ElementTree as ElementTree
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,8 +16,9 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import rasterio
+from rasterio.crs import CRS
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 
 from sarcd.errors import SarcdError, without_secrets
 from sarcd.raster import remote
@@ -37,6 +38,7 @@ _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 def gdal_settings(**options: Any) -> Iterator[None]:
     """Bound GDAL's cache, and make it report truncated files that it would pad."""
     strict = {"GDAL_ERROR_ON_LIBJPEG_WARNING": True, "GDAL_PNG_WHOLE_IMAGE_OPTIM": False}
+    strict["GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS"] = True  # Else coordinates without CF attributes are dropped.
     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, **strict, **options), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         yield
@@ -53,7 +55,7 @@ class _Handle:
 
     def __init__(self, address: Path | str) -> None:
         self.address, self._local = address.absolute() if isinstance(address, Path) else address, threading.local()
-        self.is_remote = isinstance(address, str) and bool(re.search("/vsi(curl|s3|gs|az)", address))
+        self.is_remote = isinstance(address, str) and bool(re.search("(?i)^http|/vsi(curl|s3|gs|az)", address))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Handle, (self.address,)
@@ -68,29 +70,28 @@ class _Handle:
         if not hasattr(self._local, "dataset"):
             if isinstance(self.address, Path) and not self.address.exists():
                 raise SarcdError(f"{self.address}: not found; it must stay in place, at the same path on every worker")
-            self._local.dataset, self._local.process = rasterio.open(self.address), os.getpid()
+            self._local.dataset, self._local.process = self._opened(), os.getpid()
             recent = self._open.__dict__.setdefault("handles", deque())
             recent.append(weakref.ref(self))
             if len(recent) > _MOST_OPEN and (oldest := recent.popleft()()) not in (None, self):
                 oldest.close()
         return self._local.dataset
 
+    def _opened(self) -> Any:
+        if not remote.is_url(str(self.address)):
+            return rasterio.open(self.address)
+        self._local.file = remote.RemoteFile(str(self.address))
+        return rasterio.open(self._local.file.name, opener=self._local.file)
+
     def use(self, action: Callable[[Any], T]) -> T:
-        """Call ``action(dataset)``. A remote dataset is opened anew and tried again if that fails."""
-        with gdal_settings(**remote.GDAL_OPTIONS if self.is_remote else {}):
-            for is_last in remote.attempts():
-                try:
-                    return action(self._dataset())
-                except RasterioError:
-                    self.close()
-                    if not self.is_remote:
-                        raise
-                    if is_last:
-                        break
-        raise SarcdError(  # Outside the handler, as GDAL's message holds the whole URL.
-            f"{without_secrets(str(self.address)).removeprefix('/vsicurl/')}: is not an image, or the server keeps "
-            "failing; check the address, or download the file"
-        )
+        """Call ``action(dataset)``. A failure of the network is raised, whatever GDAL made of the missing bytes."""
+        try:
+            with gdal_settings(**remote.GDAL_OPTIONS if self.is_remote else {}):
+                return action(self._dataset())
+        finally:
+            if (file := getattr(self._local, "file", None)) is not None and file.failure is not None:
+                self.close()
+                raise file.failure
 
 
 @dataclass(kw_only=True, eq=False)
@@ -99,8 +100,17 @@ class GdalBand(Band):
     index: int
     has_mask: bool
     alpha: int | None
+    is_flipped: bool
+    """GDAL turns a NetCDF variable without coordinates upside down."""
 
     def stored(self, window: Window) -> Pixels:
+        if not self.is_flipped:
+            return self._read(window)
+        height = self.grid.shape[0]
+        values, valid = self._read(window._replace(top=height - window.bottom, bottom=height - window.top))
+        return values[::-1], None if valid is None else valid[::-1]
+
+    def _read(self, window: Window) -> Pixels:
         where = ((window.top, window.bottom), (window.left, window.right))
 
         def read(dataset: Any) -> Pixels:
@@ -115,9 +125,17 @@ class GdalBand(Band):
             raise truncated(self.label) from error
 
 
+def _attribute_crs(dataset: Any) -> CRS | None:
+    """A NetCDF file from xarray may name its CRS in a plain attribute."""
+    texts = (value for key, value in dataset.tags().items() if key.endswith(("#crs", "#crs_wkt")))
+    with suppress(CRSError, StopIteration):
+        return CRS.from_user_input(next(texts))
+    return None
+
+
 def _grid(dataset: Any) -> Grid:
     if not dataset.transform.is_identity and not dataset.transform.is_degenerate:
-        return Grid(dataset.shape, dataset.transform, standard_crs(dataset.crs))
+        return Grid(dataset.shape, dataset.transform, standard_crs(dataset.crs or _attribute_crs(dataset)))
     points, crs = dataset.gcps
     gcps = tuple((point.row, point.col, point.x, point.y, point.z or 0.0) for point in points)
     return Grid(dataset.shape, None, crs or None, gcps, () if gcps else tuple(sorted(dataset.tags(ns="RPC").items())))
@@ -165,6 +183,9 @@ def _band(dataset: Any, index: int, label: str, files: tuple[Path, ...], handle:
         block_bytes=block_height * block_width * dtype.itemsize * dataset.count,
         handle=handle,
         index=index,
+        is_flipped=dataset.driver == "netCDF"
+        and dataset.transform.is_identity
+        and "NC_GLOBAL#GDAL" not in dataset.tags(),
         has_mask=MaskFlags.per_dataset in dataset.mask_flag_enums[at],
         alpha=kinds.index(ColorInterp.alpha) + 1 if ColorInterp.alpha in kinds else None,
     )
@@ -197,7 +218,7 @@ def gdal_bands(address: Path | str) -> list[Band]:
         bands = handle.use(partial(_bands, address, handle))
     except (RasterioError, UnicodeError) as error:
         raise SarcdError(
-            f"{address}: is not an image, or is damaged; give GeoTIFF, NetCDF, Zarr, HDF5, VRT, ENVI, .dim, PNG, "
+            f"{without_secrets(str(address))}: is not an image, or is damaged; give GeoTIFF, NetCDF, Zarr, HDF5, VRT, ENVI, .dim, PNG, "
             "BMP, JPEG, .npy or .mat"
         ) from error
     if not bands:

@@ -44,7 +44,8 @@ class Grid:
         if self.transform is None or other.transform is None or not same_crs(self.crs, other.crs):
             return None
         corners = np.array([[0, self.shape[1], 0], [0, 0, self.shape[0]]], dtype=float)
-        offsets = np.array(applied(~other.transform, *applied(self.transform, *corners))) - corners
+        x, y = applied(self.transform, *corners)
+        offsets = np.array(applied(~other.transform, near_longitude(x, other), y)) - corners
         column, row = whole = offsets[:, 0].round()
         return (int(row), int(column)) if np.abs(offsets - whole[:, None]).max() < 0.01 else None
 
@@ -52,6 +53,14 @@ class Grid:
 def applied(transform: Affine, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A transform of arrays of points."""
     return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
+
+
+def near_longitude(x: np.ndarray, grid: Grid) -> np.ndarray:
+    """In a geographic CRS, longitudes on the grid's own side of the antimeridian."""
+    if grid.crs is None or not grid.crs.is_geographic or grid.transform is None:
+        return x
+    middle = applied(grid.transform, np.array(grid.shape[1] / 2), np.array(grid.shape[0] / 2))[0]
+    return x - 360 * np.round((x - middle) / 360)
 
 
 def transform_of_centres(x: np.ndarray, y: np.ndarray, label: str) -> Affine:

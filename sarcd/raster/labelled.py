@@ -133,7 +133,9 @@ def zarr_bands(path: Path) -> list[Band]:
     try:
         import xarray
 
-        bands = labelled_bands(xarray.open_zarr(path.absolute(), chunks=None, consolidated=False), str(path))
+        bands = labelled_bands(
+            xarray.open_zarr(path.absolute(), chunks=None, consolidated=False, mask_and_scale=False), str(path)
+        )
     except Exception:  # GDAL gets its turn, and says what is wrong.
         return []
     for band in bands:

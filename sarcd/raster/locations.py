@@ -42,7 +42,7 @@ class Location:
 
     @property
     def is_local(self) -> bool:
-        return not (self.address.startswith("/vsi") or _SUBDATASET.match(self.address))
+        return not (self.address.startswith("/vsi") or remote.is_url(self.address) or _SUBDATASET.match(self.address))
 
     @property
     def name(self) -> str:
@@ -175,8 +175,8 @@ def _expanded(location: Location, workspace: Workspace) -> list[Location]:
 
 def _from_url(url: str, workspace: Workspace) -> list[Location]:
     """A raster on a server that sends ranges is read in place. Anything else is downloaded."""
-    location = Location(f"/vsicurl/{url}", without_secrets(url))
-    if remote.sends_ranges(url) and not location.name.lower().endswith((*ARCHIVES, *_RASTERS[1][1:])):
+    location = Location(url, without_secrets(url))
+    if remote.ranged_size(url) and not location.name.lower().endswith((*ARCHIVES, *_RASTERS[1][1:])):
         return [location]
     path = workspace.folder() / (location.name.strip(".") or "download")
 

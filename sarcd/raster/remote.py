@@ -1,42 +1,36 @@
-"""Files on web servers. GDAL reads their windows; this finds out whether it can, and says why not."""
+"""Files on web servers. GDAL's own reader gives up a file when a connection drops in mid-answer; this one goes on."""
 
 import http.client
+import io
+import re
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import IO, Any, TypeVar
 
 from sarcd.errors import SarcdError, without_secrets
 
 T = TypeVar("T")
 TRIES = 6
+"""In a row without progress. The pauses between them double from 0.2 s."""
 _SECONDS = 60
+_LEAST_BYTES = 2**15
 GDAL_OPTIONS: dict[str, Any] = {
-    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",  # No requests for side files.
-    "CPL_VSIL_CURL_USE_HEAD": False,  # A URL is signed for GET alone.
-    "CPL_VSIL_CURL_NON_CACHED": "/vsicurl/http",  # Else a failure is remembered, and trying again is useless.
-    "GDAL_HTTP_MAX_RETRY": 3,
-    "GDAL_HTTP_RETRY_DELAY": 0.2,
-    "GDAL_HTTP_CONNECTTIMEOUT": _SECONDS,
-    "GDAL_HTTP_LOW_SPEED_TIME": _SECONDS,
-    "GDAL_HTTP_LOW_SPEED_LIMIT": 1,
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
+    "GDAL_HTTP_MAX_RETRY": TRIES,
+    "GDAL_HTTP_RETRY_DELAY": 0.5,
 }
+"""No requests for side files; and retries for the ``/vsi`` paths that GDAL fetches itself."""
 
 
 def is_url(name: str) -> bool:
     return name.lower().startswith(("http://", "https://"))
 
 
-def attempts() -> Iterator[bool]:
-    """For each try, whether it is the last; the pauses between them double."""
+def _request(url: str, headers: dict[str, str], use: Callable[[Any], T]) -> T:
     for attempt in range(TRIES):
         time.sleep(0.1 * 2**attempt if attempt else 0)
-        yield attempt == TRIES - 1
-
-
-def _request(url: str, headers: dict[str, str], use: Callable[[Any], T]) -> T:
-    for _ in attempts():
         try:
             with urllib.request.urlopen(urllib.request.Request(url, headers=headers), timeout=_SECONDS) as response:
                 return use(response)
@@ -54,9 +48,14 @@ def _request(url: str, headers: dict[str, str], use: Callable[[Any], T]) -> T:
     raise SarcdError(f"{without_secrets(url)}: cannot be fetched ({cause}); check the address, or renew its signature")
 
 
-def sends_ranges(url: str) -> bool:
-    """Whether the server can send a part of the file."""
-    return _request(url, {"Range": "bytes=0-0"}, lambda response: response.status == 206)
+def ranged_size(url: str) -> int | None:
+    """The file's size if the server can send parts of it, else None. A URL is signed for GET alone, so no HEAD."""
+
+    def size(response: Any) -> int | None:
+        total = re.search(r"/(\d+)$", response.headers.get("Content-Range", ""))
+        return int(total[1]) if response.status == 206 and total else None
+
+    return _request(url, {"Range": "bytes=0-0"}, size)
 
 
 def download(url: str, store: Callable[[IO[bytes], int], object]) -> None:
@@ -68,3 +67,56 @@ def download(url: str, store: Callable[[IO[bytes], int], object]) -> None:
             raise ConnectionError
 
     _request(url, {}, use)
+
+
+def _what_came(response: Any) -> bytes:
+    if response.status != 206:
+        raise ConnectionError
+    try:
+        body = response.read()
+    except http.client.IncompleteRead as error:
+        body = error.partial
+    if not body:
+        raise ConnectionError
+    return body
+
+
+class RemoteFile:
+    """An opener for rasterio. An error cannot pass through GDAL, so it is kept in ``failure``."""
+
+    name = "remote"
+
+    def __init__(self, url: str) -> None:
+        self.url, self.size = url, ranged_size(url) or 0
+        self.failure: SarcdError | None = None
+        self._start, self._kept = 0, b""
+
+    def fetch(self, start: int, stop: int) -> bytes:
+        stop = min(stop, self.size)
+        if start < stop and not self._start <= start <= stop <= self._start + len(self._kept):
+            self._start, self._kept, end = start, b"", min(max(stop, start + _LEAST_BYTES), self.size)
+            try:
+                while self.failure is None and (first := start + len(self._kept)) < stop:
+                    self._kept += _request(self.url, {"Range": f"bytes={first}-{end - 1}"}, _what_came)
+            except SarcdError as error:
+                self.failure = error
+        return self._kept[start - self._start : stop - self._start] if start < stop else b""
+
+    def __call__(self, path: str, mode: str = "rb") -> IO[bytes]:
+        if path != self.name:
+            raise FileNotFoundError(path)
+        return _Stream(self)  # type: ignore[return-value]
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, file: RemoteFile) -> None:
+        self.file, self.position = file, 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self.position = offset + (0, self.position, self.file.size)[whence]
+        return self.position
+
+    def read(self, size: int = -1) -> bytes:
+        found = self.file.fetch(self.position, self.file.size if size < 0 else self.position + size)
+        self.position += len(found)
+        return found

@@ -98,6 +98,8 @@ def _stretch(band: Band, evidence: Evidence, scale: str, reason: str) -> Reading
     (low, high), top = _limits(scale), 1.0
     if band.dtype.kind in "iu":
         top = 255.0 if band.dtype.itemsize == 1 else 32767.0 if band.dtype == np.int16 else 65535.0
+    elif evidence.values[0] >= 0 and evidence.values[-1] > 1 and (evidence.values % 1 == 0).all():  # Cast to float.
+        top = 255.0 if evidence.values[-1] <= 255 else 65535.0
     elif (evidence.quantile(0.9) - band.offset) / band.gain > 1.5 or evidence.is_negative_db:
         raise SarcdError(
             f"{band.label}: holds floats beyond 0 to 1, which {scale} does not describe; "

@@ -1,6 +1,5 @@
 """What training FFDNet and the change network have in common."""
 
-import multiprocessing
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import count
@@ -62,12 +61,6 @@ class NetworkModule(LightningModule):
             self.logger.experiment.add_image(name, make_grid(images, nrow=len(images) // len(rows)), self.global_step)
 
 
-def _start_method() -> str:
-    """How to start loader workers. Inside a job of joblib the default is its own, which torch cannot use."""
-    method, usable = multiprocessing.get_start_method(), ("fork", "spawn", "forkserver")
-    return method if method in usable else "spawn"
-
-
 class _Stream(IterableDataset[Batch]):
     """Endless batches, each a function of its step alone, shared out among the loader's workers."""
 
@@ -111,12 +104,7 @@ class SimulatedData(LightningDataModule):
             (trainer.global_rank, trainer.global_step * trainer.accumulate_grad_batches) if trainer else (0, 0)
         )
         stream = _Stream(partial(self.training_batch, rank), first)
-        return DataLoader(
-            stream,
-            batch_size=None,
-            num_workers=self.workers,
-            multiprocessing_context=_start_method() if self.workers else None,
-        )
+        return DataLoader(stream, batch_size=None, num_workers=self.workers)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         """The same images and noise in every run, whatever its seed."""

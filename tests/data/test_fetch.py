@@ -8,7 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from sarcd.data import fetch
-from sarcd.data.benchmark import SCENES
+from sarcd.data.benchmark import FLOODS, MORE_SCENES, SCENES, SERIES, scene_folder
 
 
 class Quiet(SimpleHTTPRequestHandler):
@@ -74,3 +74,18 @@ def test_the_registry_pins_the_real_files(data):
         for name, source in fetch.sources(scene).items():
             digest = hashlib.sha256((data / "benchmark" / scene / name).read_bytes()).hexdigest()
             assert digest == source.get("member_sha256", source["sha256"])
+
+
+@pytest.mark.parametrize("name", [*MORE_SCENES, *FLOODS, *SERIES])
+def test_the_registry_pins_the_further_sets(extra, name):
+    folder = extra(scene_folder(name))
+    pinned = {file: source["sha256"] for file, source in fetch.sources(name).items()}
+    files = (path for path in folder.rglob("*") if path.is_file())
+    assert pinned == {
+        path.relative_to(folder).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest() for path in files
+    }
+
+
+def test_a_set_of_tiles_goes_into_its_own_folder_with_its_credit(cli, server, tmp_path):
+    assert "Copernicus Emergency Management" in cli("fetch", "floods", *server.command[2:])
+    assert (tmp_path / "data/floods/ombria_albania/before.bmp").read_bytes() == b"first"

@@ -3,6 +3,8 @@ import torch
 from sarcd.data import clean
 from sarcd.data.dice import Dice
 from sarcd.data.pairs import simulate_pair
+from sarcd.simulation.change import change_sample
+from sarcd.simulation.floods import flood_sample
 
 
 def test_a_pair_is_fixed_by_its_key():
@@ -30,3 +32,20 @@ def test_clean_images_need_no_network():
     scenes = [make(64, Dice(0)) for make in (clean.radar_scene, clean.leaves_scene, clean.ruled_scene)]
     for image in [*clean.photographs(), *scenes]:
         assert image.ndim == 2 and image.min() >= 0 and image.std() > 3
+
+
+def test_the_wider_simulator_has_weak_change_quiet_ground_and_two_polarisations():
+    samples = [change_sample(64, Dice(seed)) for seed in range(120)]
+    assert all(value.isfinite().all() for sample in samples for value in sample.values())
+    steps = torch.tensor([s["log_ratio"][0][s["changed"]].abs().median() for s in samples if s["changed"].any()])
+    noise = torch.stack([sample["noise"][:, 1, 0, 0] for sample in samples])
+    assert (steps < 0.4).float().mean() > 0.08 and (steps > 1).float().mean() > 0.1
+    assert noise[:, 0].min() < 0.035 and noise[:, 0].max() > 0.3 and 0.15 < (noise[:, 1] > 0).float().mean() < 0.6
+
+
+def test_simulated_floods_are_new_water_and_darker():
+    samples = [flood_sample(64, Dice(seed)) for seed in range(60)]
+    flooded, after, before = torch.stack([sample["water"] for sample in samples], 1)
+    darkening = torch.stack([sample["before"][0] - sample["after"][0] for sample in samples])
+    assert flooded.float().mean() > 0.1 and not (flooded & (before | ~after)).any()
+    assert (darkening[flooded] > 0).float().mean() > 0.8 and abs(darkening[~after & ~before].median()) < 0.05

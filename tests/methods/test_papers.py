@@ -43,4 +43,5 @@ def test_the_automatic_level_is_within_two_points(data, method, scene):
 def test_every_scene_gives_finite_scores_and_some_change(data, method):
     for scene in SCENES:
         result = sarcd.detect(*scene_files(data, scene)[:2], method)
-        assert np.isfinite(result.score).all() and result.valid.all() and 0 < result.changed.mean() < 0.6
+        assert np.isfinite(result.score).all() and result.valid.all() and result.changed.mean() < 0.6
+        assert result.changed.any() or (method == "flood" and scene == "coastline")  # There, water became land.

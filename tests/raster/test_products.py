@@ -53,3 +53,37 @@ def test_single_look_images_keep_their_targets_and_get_no_grid(extra, name):
     targets = noisy > 15 * np.median(noisy)
     kept = clean[targets] / noisy[targets]
     assert np.all(kept > 0.5) and np.sum(kept > 0.99) >= len(kept) / 2
+
+
+def test_the_browsers_two_layers_and_its_folder(extra, tmp_path):
+    folder = extra("products/eo_browser")
+    raw, decibel = (
+        sarcd.detect(*sorted(folder.glob(f"*VVVH_VV_{kind}*")), band="VV") for kind in ("(Raw)", "-_decibel")
+    )
+    assert (raw.reading["scale"], decibel.reading["scale"]) == (["power"] * 2, ["db"] * 2)
+    assert raw.changed.mean() < 0.02 and decibel.changed.mean() < 0.02 and np.mean(raw.valid == decibel.valid) > 0.99
+    both = sarcd.detect(*(str(folder / f"{day}*") for day in ("2023-01-10", "2023-02-27")))
+    assert both.reading["scale"] == ["power"] * 4
+
+
+def test_a_palsar_mosaic_as_downloaded(extra):
+    (path,) = extra("products/palsar_mosaic").glob("*.tar.gz")
+    result = sarcd.detect(path, path)
+    assert result.reading["scale"] == ["amplitude"] * 4 and result.summary.valid == 897_321 + 2_461
+
+
+def test_a_last_axis_of_real_and_imaginary_parts(extra):
+    parts = np.load(path := extra("products/real_and_imaginary/test_image_data.npy"))
+    assert np.allclose(
+        sarcd.despeckle(path), sarcd.despeckle(parts[..., 0] + 1j * parts[..., 1]), rtol=0.02, equal_nan=True
+    )
+
+
+def test_flood_tiles_are_read_as_db_and_the_benchmarks_as_before(extra):
+    tiles = sorted(extra("floods/ombria_train").iterdir())[::8]
+    scales = [sarcd.detect(tile / "before.png", tile / "after.png", "flood_otsu").reading["scale"][0] for tile in tiles]
+    assert scales.count("db") >= 0.9 * len(tiles)
+    for scene in extra("benchmark").iterdir():
+        (before,), (after,) = scene.glob("before.*"), scene.glob("after.*")
+        result = sarcd.detect(before, after, "flood_otsu")
+        assert result.reading["scale"] == ["amplitude"] * 2 and result.valid.all()

@@ -1,4 +1,5 @@
 import json
+import os
 import resource
 import signal
 import subprocess
@@ -12,6 +13,7 @@ from PIL import Image
 from pyproj import Geod
 from rasterio.features import rasterize
 from rasterio.warp import transform_geom
+from rio_cogeo import cog_validate
 from scipy import ndimage
 from support import UTM, flood_pair, program, read, write
 
@@ -131,6 +133,10 @@ def test_a_large_raster_is_streamed_to_the_same_file(tmp_path, pair, monkeypatch
     assert np.array_equal(read(tmp_path / "memory.tif"), read(tmp_path / "streamed.tif"), equal_nan=True)
 
 
+NO_BYTECODE = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
+"""The size limit would cut .pyc files short, and break the checkout."""
+
+
 def full_disk():
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
@@ -138,7 +144,7 @@ def full_disk():
 
 def test_a_full_disk_leaves_the_earlier_output(tmp_path, pair):
     (out := tmp_path / "map.tif").write_text("earlier")
-    run = program("detect", *pair, "--out", out, preexec_fn=full_disk)
+    run = program("detect", *pair, "--out", out, preexec_fn=full_disk, env=NO_BYTECODE)
     assert run.returncode == 1 and run.stderr.count("\n") == 1 and "map.tif: cannot be written" in run.stderr
     assert out.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 3
 
@@ -154,6 +160,34 @@ def test_a_full_disk_is_noticed_when_streaming_too(tmp_path, pair):
     (out := tmp_path / "clean.tif").write_text("earlier")
     code = "import sarcd.raster.write as w; w._IN_MEMORY_BYTES = 0; from sarcd.cli.main import main; main()"
     command = [sys.executable, "-c", code, "despeckle", pair[0], "--out", out]
-    run = subprocess.run(command, capture_output=True, text=True, preexec_fn=full_disk)
+    run = subprocess.run(command, capture_output=True, text=True, preexec_fn=full_disk, env=NO_BYTECODE)
     assert run.returncode == 1 and "clean.tif: cannot be written" in run.stderr and "Traceback" not in run.stderr
     assert out.read_text() == "earlier" and len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.parametrize("in_memory", [2**28, 0])
+def test_a_large_map_is_a_cog_whose_overviews_keep_small_regions(tmp_path, monkeypatch, in_memory):
+    monkeypatch.setattr("sarcd.raster.write._IN_MEMORY_BYTES", in_memory)
+    before = np.random.default_rng(0).uniform(99, 101, (1100, 2300)).astype(np.float32)
+    after = before.copy()
+    after[701, 1903], after[:300] = 5, np.nan
+    result = sarcd.detect(
+        write(tmp_path / "a.tif", before), write(tmp_path / "b.tif", after), "logratio_kmeans", scale="amplitude"
+    )
+    for name, save, mark in (
+        ("map", result.save, 1),
+        ("dir", result.save_direction, -1),
+        ("score", result.save_score, result.score.max()),
+    ):
+        save(path := tmp_path / f"{name}.tif")
+        assert cog_validate(path, strict=True, quiet=True)[0]
+        with rasterio.open(path) as saved, rasterio.open(path, overview_level=2) as smallest:
+            assert (
+                saved.overviews(1) == [2, 4, 8] and saved.transform == UTM["transform"] and saved.tags()["SARCD_METHOD"]
+            )
+            small = smallest.read(1, masked=True)
+        assert (
+            np.argwhere(small == mark).tolist() == [[701 // 8, 1903 // 8]]
+            and small.mask[:37].all()
+            and not small.mask[37:].any()
+        )

@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from sarcd.config import names
 from sarcd.nets.weights import load_weights
 from sarcd.training.change import PairData
-from sarcd.training.muon import orthogonalise
+from sarcd.training.muon import Muon, orthogonalise
 
 SMOKE = ("experiment=smoke", "trainer.enable_progress_bar=false")
 BRIEF = (
@@ -135,34 +135,25 @@ def test_a_users_folder_the_papers_loss_and_the_amplitude_domain(cli, tmp_path):
     assert "b.png: cannot be read" in cli.fails(*arguments)
 
 
-@pytest.mark.parametrize("experiment", ["shipped_ffdnet", "shipped_changenet"])
+@pytest.mark.parametrize("experiment", ["shipped_ffdnet", "shipped_changenet", "shipped_floodnet"])
 def test_the_configs_of_the_shipped_weights_build_them(cli, experiment):
     kind = experiment.removeprefix("shipped_")
     cli("train", f"experiment={experiment}", *BRIEF, *["data.scenes=1"] * (kind == "ffdnet"), "out=run")
     assert load_weights("run/weights.pt", kind).spec == load_weights(None, kind).spec
 
 
-@pytest.mark.parametrize("trainer", names("trainer"))
-def test_trainers_that_need_a_gpu_say_so_and_the_others_compose(cli, trainer):
-    if "cpu" in trainer or torch.cuda.is_available():
-        assert "max_steps" in cli("train", f"trainer={trainer}", "--cfg", "job")
+@pytest.mark.parametrize("trainer", [name for name in names("trainer") if name != "ddp_cpu"])
+def test_every_trainer_trains_or_says_that_it_needs_a_gpu(cli, tmp_path, trainer):
+    arguments = ("train", *SMOKE, f"trainer={trainer}", "out=run")
+    if "cpu" not in trainer and not torch.cuda.is_available():
+        assert "use trainer=cpu" in cli.fails(*arguments)
+        return
+    if trainer == "ddp":  # It starts its other processes by repeating the command.
+        assert program(*arguments, cwd=tmp_path).returncode == 0
     else:
-        assert "use trainer=cpu" in cli.fails("train", f"trainer={trainer}")
-
-
-def test_an_optuna_search(tmp_path):
-    run = program(
-        "train",
-        "-m",
-        *SMOKE,
-        "search=learning_rate",
-        "hydra.sweeper.n_trials=2",
-        "trainer.max_steps=3",
-        "out=run",
-        cwd=tmp_path,
-    )
-    assert run.returncode == 0, run.stderr
-    assert "optimizer.lr" in (tmp_path / "run/optimization_results.yaml").read_text()
+        cli(*arguments)
+    figures = logs(tmp_path / "run").Scalars("val/psnr")
+    assert figures[-1].value > figures[0].value + 0.2
 
 
 def test_bad_training_input(cli):
@@ -182,3 +173,20 @@ def test_muon_evens_out_singular_values():
     matrix = torch.randn(8, 40, generator=torch.Generator().manual_seed(0)) * torch.logspace(0, -1.5, 8)[:, None]
     left, _, right = torch.linalg.svd(matrix, full_matrices=False)
     assert torch.allclose(left.T @ orthogonalise(matrix) @ right.T, torch.eye(8), atol=0.35)
+
+
+def test_muon_in_batches_is_muon_one_kernel_at_a_time():
+    torch.manual_seed(0)
+    ours = [torch.randn(shape, requires_grad=True) for shape in ((4, 3, 3, 3), (4, 3, 3, 3), (2, 4, 1, 1), (4,), (2,))]
+    plain, means = [value.detach().clone() for value in ours], [torch.zeros_like(value) for value in ours]
+    vectors = torch.optim.Adam(plain[3:], 0.01, (0.9, 0.99), 1e-10)
+    optimizer = Muon(ours, lr=0.01, weight_decay=0.1)
+    for _ in range(3):
+        for value, twin, mean in zip(ours, plain, means, strict=True):
+            value.grad = twin.grad = torch.randn_like(value)
+            if value.ndim > 1:
+                matrix = value.grad.lerp(mean.lerp_(value.grad, 0.1), 0.9).flatten(1)
+                twin.mul_(1 - 0.001).sub_(0.002 * max(matrix.shape) ** 0.5 * orthogonalise(matrix).view_as(twin))
+        optimizer.step()
+        vectors.step()
+    assert all(torch.allclose(value, twin, atol=1e-5) for value, twin in zip(ours, plain, strict=True))

@@ -1,0 +1,65 @@
+"""sarcd as something to build on."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+import reference
+from support import ROOT, flood_pair, quiet_dates, write, write_pair
+
+import sarcd
+
+
+def example(name, *arguments):
+    run = subprocess.run([sys.executable, ROOT / "examples" / name, *arguments], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def test_the_reference_page_is_current():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run python scripts/reference.py"
+
+
+def test_editors_see_real_signatures():
+    import jedi
+
+    source = "import sarcd\nsarcd.detect('a.tif', 'b.tif').summary"
+    script = jedi.Script(source, project=jedi.Project(ROOT), environment=jedi.InterpreterEnvironment())
+    assert [name.name for name in script.infer(2, 35)] == ["Summary"]
+    assert "before: Image" in script.get_signatures(2, 13)[0].to_string()
+
+
+def test_the_example_of_ops():
+    agreement, gain = map(float, re.findall(r"\d\.\d+", example("ops_in_torch.py")))
+    assert agreement > 0.98 and gain == pytest.approx(1, abs=0.03)
+
+
+def test_the_example_of_a_new_method(tmp_path):
+    assert re.search(r"kappa 9[5-9]", example("new_method.py", *write_pair(tmp_path)))
+
+
+def test_the_example_of_fine_tuning(tmp_path):
+    (tmp_path / "series/place").mkdir(parents=True)
+    for day, date in enumerate(quiet_dates(3, looks=2), 1):
+        write(tmp_path / f"series/place/{day}_power.tif", date[0])
+    for name, image in zip(("before", "after", "truth"), flood_pair(looks=2), strict=True):
+        write(tmp_path / f"{name}.tif", image.astype("f4"))
+    brief = ("trainer.max_steps=2", "checkpoint_every=1", "data.batch_size=2", "data.validation_batches=1")
+    kappas = dict(
+        re.findall(
+            r"(\S+): kappa (\S+)", example("fine_tune.py", tmp_path / "series", tmp_path, tmp_path / "run", *brief)
+        )
+    )
+    assert (
+        list(kappas) == ["shipped", "step0000001.ckpt", "step0000002.ckpt"] and min(map(float, kappas.values())) > 0.9
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("MINE.YAML", "utf-8-sig"), ("mine.yml", "utf-16"), ("mine.yaml", "utf-16-be")]
+)
+def test_method_files_as_windows_saves_them(cli, tmp_path, name, encoding):
+    (tmp_path / name).write_text(cli("methods", "flicm").replace("\n", " # é\r\n"), encoding=encoding)
+    pair = flood_pair()[:2]
+    assert (sarcd.detect(*pair, tmp_path / name).score == sarcd.detect(*pair, "flicm").score).all()

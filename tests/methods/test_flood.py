@@ -1,0 +1,155 @@
+import json
+
+import numpy as np
+import pytest
+import rasterio
+from scipy import ndimage
+from skimage.filters import threshold_otsu
+from support import (
+    NEIGHBOURS,
+    agreement,
+    disc,
+    flood_pair,
+    quiet_dates,
+    read,
+    real_series,
+    scene_files,
+    stepped,
+    water,
+    write,
+    write_pair,
+)
+
+import sarcd
+
+SHAPE = (128, 192)
+FLOOD, LAKE, GONE = (disc(SHAPE, radius, 64, column) for radius, column in ((26, 36), (22, 100), (18, 160)))
+
+
+def flood(before, after, **options):
+    return sarcd.detect(list(before), list(after), "flood", scale="power", **options)
+
+
+@pytest.fixture
+def files(tmp_path):
+    before, after = quiet_dates(2, SHAPE)
+    before, after = np.where(LAKE | GONE, water(SHAPE, 1), before), np.where(LAKE | FLOOD, water(SHAPE, 2), after)
+    after[:, :4], after[:, 105:120, 70:130] = np.nan, after[:, 105:120, 70:130] * 5
+    return [write(tmp_path / f"{name}.tif", image, ["VV", "VH"]) for name, image in (("a", before), ("b", after))]
+
+
+def test_the_four_classes_in_the_raster_summary_regions_and_report(cli, files):
+    printed = cli(
+        "detect",
+        *files,
+        "--method",
+        "flood",
+        "--out",
+        "map.tif",
+        "--water",
+        "water.tif",
+        "--regions",
+        "r.geojson",
+        "--report",
+        "r.html",
+    )
+    expected = FLOOD + 2 * LAKE + 3 * GONE
+    expected[:4] = 255
+    classes = read("water.tif")
+    assert agreement(classes, expected) > 0.99 and np.array_equal(classes == 1, read("map.tif") == 1)
+    assert np.array_equal(classes, sarcd.detect(*files, "flood").water)
+    with rasterio.open("water.tif") as saved:
+        assert len({saved.colormap(1)[code] for code in range(4)}) == 4 and saved.nodata == 255
+    with open("r.geojson") as regions, open("r.html") as report:
+        features, page = [feature["properties"] for feature in json.load(regions)["features"]], report.read()
+    for code, name in enumerate(("flooded", "permanent", "receded"), 1):
+        hectares = sum(feature["area_ha"] for feature in features if feature["water"] == name)
+        assert hectares == pytest.approx((classes == code).sum() / 100, rel=0.002)
+        assert f"{hectares:.2f} ha {name}" in printed and f"{hectares:.2f} ha {name}" in page
+    assert "--method flood" in cli.fails("detect", *files, "--out", "map.tif", "--water", "water.tif")
+
+
+def test_its_controls(files):
+    usual = sarcd.detect(*files, "flood")
+    assert 1 not in sarcd.detect(*files, "flood", min_area=5000).water
+    assert not sarcd.detect(*files, "flood", min_change=18).changed.any()
+    assert sarcd.detect(*files, "flood", sensitivity=0.02).changed.sum() < usual.changed.sum()
+    assert np.array_equal(sarcd.detect(*files, "flood", sensitivity=0.9).changed, usual.score > np.float32(0.1))
+    assert agreement(sarcd.detect(*files, "flood", tile=50).water, usual.water) >= 0.9999
+    assert (sarcd.detect(*files, "flood", exclude=disc(SHAPE, 30, 64, 36)).water[FLOOD] == 255).all()
+
+
+def test_a_darkening_that_is_not_water_is_no_flood():
+    before, after = quiet_dates(2, SHAPE)
+    after = stepped(after, FLOOD, -3.5)
+    assert sarcd.detect(list(before), list(after), scale="power").changed[FLOOD].mean() > 0.9
+    assert flood(before, after).changed.mean() < 0.003
+
+
+def test_pictures_in_db_with_a_stretch_each():
+    before, after = quiet_dates(2, SHAPE, looks=5)
+    logs = [np.log(date[0]) for date in (before, np.where(FLOOD, water(SHAPE, looks=5), after))]
+    pictures = [np.round(255 * (log - log.min()) / np.ptp(log)).astype(np.uint8) for log in logs]
+    assert sarcd.score(sarcd.detect(*pictures, "flood"), FLOOD).kappa > 0.9
+
+
+def test_history_knows_a_lake_that_the_wind_hid():
+    dates = [
+        np.where(LAKE, water(SHAPE, seed, -9 if seed == 4 else -21), date)[:1]
+        for seed, date in enumerate(quiet_dates(6, SHAPE))
+    ]
+    dates[5] = np.where(FLOOD, water(SHAPE, 9)[:1], dates[5])
+    pair, known = flood(*dates[4:]), flood(*dates[4:], history=[list(date) for date in dates[:4]])
+    assert pair.changed[LAKE].mean() > 0.5 and "wind" in " ".join(pair.notes)
+    assert np.mean(known.water[LAKE] == 2) > 0.95 and sarcd.score(known, FLOOD).kappa > 0.93
+
+
+def test_the_baseline_is_two_of_otsus_cuts():
+    before, after, _ = flood_pair(looks=2)
+    pair = [np.clip(np.round(date), 0, 255).astype(np.uint8) for date in (before, after)]
+    first, second = (ndimage.gaussian_filter(np.log(date + 0.5), 2) for date in pair)
+    expected = (first - second > threshold_otsu(first - second)) & (second < threshold_otsu(second))
+    assert agreement(sarcd.detect(*pair, "flood_otsu").changed, expected) > 0.995
+
+
+def test_tiles_are_scored_over_all_their_pixels(cli, tmp_path):
+    pairs = [
+        write_pair(tmp_path / "tiles" / str(seed), seed=seed, looks=1 + 4 * seed, shape=(48, 40 + 30 * seed))
+        for seed in range(3)
+    ]
+    cli(
+        "eval",
+        "dataset=folder",
+        "dataset.path=tiles",
+        "dataset.pooled=true",
+        "dataset.part=even",
+        "method=flood_otsu",
+        "out=run",
+    )
+    maps, truths = zip(
+        *((sarcd.detect(*pair[:2], "flood_otsu").changed, read(pair[2])) for pair in pairs[::2]), strict=True
+    )
+    (record,) = json.loads((tmp_path / "run/metrics.json").read_text())["results"]
+    assert record["kappa"] == sarcd.score(np.hstack(maps), np.hstack(truths)).kappa
+    assert len(json.loads((tmp_path / "run/tiles.json").read_text())["results"]) == 2
+
+
+@pytest.mark.parametrize("place", ["land_2", "land_4"])
+def test_real_land_under_real_calm_sea(extra, place):
+    land, sea = real_series(extra(f"series/{place}")), real_series(extra("series/sea_1"))
+    for radius in (6, 30, 60):
+        region = disc((100, 100), radius)
+        assert sarcd.score(flood(land[13], np.where(region, sea[18], land[14])), region).kappa > 0.85
+
+
+def test_a_dry_coast_stays_empty(extra):
+    dates = np.concatenate([real_series(extra(f"series/{name}")) for name in ("land_4", "sea_2")], -1)
+    marked = np.mean([flood(dates[index], dates[index + 1]).changed for index in NEIGHBOURS], 0)
+    assert marked[:, :100].mean() < 0.003 and marked[:, 100:].mean() < 0.02
+
+
+@pytest.mark.parametrize(("scene", "order"), [("bern", 1), ("ottawa", -1)])
+def test_the_benchmarks_floods_score_as_with_auto(data, scene, order):
+    *pair, truth = scene_files(data, scene)
+    ours, general = (sarcd.score(sarcd.detect(*pair[::order], method), truth).kappa for method in ("flood", "auto"))
+    assert ours >= general
