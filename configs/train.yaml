@@ -19,7 +19,7 @@ schedule: [[0.3, 1.0], [1.0, 0.0]] # (share of the steps, factor on the learning
 fine_tune:
   series: # with data.series=
     init: shipped
-    trainer: { max_steps: 400, val_check_interval: 100 }
+    trainer: { max_steps: 300, val_check_interval: 100 }
   weights: # with init=
     optimizer: { lr: 5.0e-5 }
     model: { module: { freeze_norm_at: 0 } } # a small batch's statistics would wreck the trained ones

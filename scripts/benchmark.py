@@ -1,5 +1,7 @@
 """Time and peak memory of sarcd beside its peers, and on whole scenes. Needs the extra "dev", on Linux or macOS.
 
+Whole scenes and series are mosaics of what ``sarcd fetch series`` brings.
+
 Every measurement gets a fresh process, so that peaks do not hide each other.
 """
 
@@ -19,7 +21,7 @@ import workloads
 
 from sarcd.evaluation.tables import markdown
 
-SHAPES = {4: (1636, 2446), 40: (5170, 7740), 417: (16_700, 25_000)}
+SHAPES = {4: (1636, 2446), 25: (5000, 5000), 40: (5170, 7740), 417: (16_700, 25_000)}
 MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # In the units of ru_maxrss.
 
 
@@ -77,17 +79,75 @@ def run_command(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / MEGABYTE
 
 
+def _detect(folder: Path, *more: object, method: str = "auto") -> tuple[float, float]:
+    pair = folder / "before_power_VV.tif", folder / "after_power_VV.tif"
+    command = ["despeckle", pair[1]] if method == "despeckle" else ["detect", *pair, "--method", method]
+    return run_command("-m", "sarcd", *command, "--out", folder / "out.tif", *more)
+
+
 def scenes(args: argparse.Namespace) -> list[list[object]]:
     rows: list[list[object]] = [["method", "megapixels", "time (s)", "s per megapixel", "peak (MB)"]]
     for size in args.megapixels:
         with tempfile.TemporaryDirectory(dir=args.scratch) as name:
-            folder = Path(name)
-            in_fresh_process(workloads.write_scene, folder, SHAPES[size])
+            in_fresh_process(workloads.write_scene, Path(name), SHAPES[size], 1)
             for method in args.only or ["auto"]:
-                command = ["detect", folder / "before.tif", folder / "after.tif", "--method", method]
-                command = ["despeckle", folder / "after.tif"] if method == "despeckle" else command
-                seconds, peak = run_command("-m", "sarcd", *command, "--out", folder / "out.tif")
+                seconds, peak = _detect(Path(name), method=method)
                 rows.append([method, size, f"{seconds:.1f}", f"{seconds / size:.2f}", round(peak)])
+                print(*rows[-1], file=sys.stderr)
+    return rows
+
+
+def ratios(args: argparse.Namespace) -> list[list[object]]:
+    """The best of two runs of each command on 25 megapixels. logratio_fcm reads one polarisation in any case."""
+    rows: list[list[object]] = [["scene", "command", "time (s)", "over logratio_fcm", "peak (MB)"]]
+    for scene, made in {"VV": (1,), "VV and VH": (2,), "VV, change everywhere": (1, True)}.items():
+        with tempfile.TemporaryDirectory(dir=args.scratch) as name:
+            in_fresh_process(workloads.write_scene, folder := Path(name), SHAPES[25], *made)
+            viewing = ["--regions", folder / "r.geojson", "--report", folder / "r.html"]
+            rasters = [
+                part for flag in ("score", "direction", "change-db") for part in (f"--{flag}", folder / f"{flag}.tif")
+            ]
+            runs: dict[str, tuple[str, list[Any]]] = {
+                method: (method, []) for method in ("logratio_fcm", "auto", "flood")
+            }
+            if scene == "VV":
+                runs |= {
+                    "auto, float32": ("auto", ["precision=float32"]),
+                    "auto, unscreened": ("auto", ["screen=false"]),
+                }
+                runs |= {
+                    "auto, regions and report": ("auto", viewing),
+                    "auto, all outputs": ("auto", viewing + rasters),
+                }
+            times = {
+                label: min(_detect(folder, *more, method=m) for _ in range(2)) for label, (m, more) in runs.items()
+            }
+        rows += (
+            [scene, label, f"{t:.1f}", f"{t / times['logratio_fcm'][0]:.2f}", round(peak)]
+            for label, (t, peak) in times.items()
+        )
+    return rows
+
+
+def series(args: argparse.Namespace) -> list[list[object]]:
+    rows: list[list[object]] = [["method", "dates", "megapixels", "time (s)", "s per date and megapixel", "peak (MB)"]]
+    for dates, side in ((10, 1000), (100, 1000), (10, 3000)):
+        with tempfile.TemporaryDirectory(dir=args.scratch) as name:
+            in_fresh_process(workloads.write_series, Path(name), side, dates)
+            for method in args.only or ["auto", "omnibus"]:
+                seconds, peak = run_command(
+                    "-m", "sarcd", "series", f"{name}/*.tif", "--out", f"{name}/out", "--method", method
+                )
+                rows.append(
+                    [
+                        method,
+                        dates,
+                        side**2 // 10**6,
+                        f"{seconds:.1f}",
+                        f"{seconds / dates / side**2 * 1e6:.2f}",
+                        round(peak),
+                    ]
+                )
                 print(*rows[-1], file=sys.stderr)
     return rows
 
@@ -108,15 +168,15 @@ def start_up(args: argparse.Namespace) -> list[list[object]]:
 
 
 def main() -> None:
-    parts = {"peers": compare, "scenes": scenes, "start-up": start_up}
+    parts = {"peers": compare, "scenes": scenes, "ratios": ratios, "series": series, "start-up": start_up}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts, default="peers")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="cases, or for scenes methods and 'despeckle'")
     parser.add_argument("--size", type=int, default=2048, help="the side of the images beside peers")
-    parser.add_argument("--megapixels", type=int, nargs="+", choices=SHAPES, default=list(SHAPES))
+    parser.add_argument("--megapixels", type=int, nargs="+", choices=SHAPES, default=[4, 40, 417])
     parser.add_argument("--scratch", metavar="DIR", help="for the scenes; 417 megapixels take 8 GB")
     args = parser.parse_args()
-    print(markdown(parts[args.part](args), left=2 if args.part == "peers" else 1))
+    print(markdown(parts[args.part](args), left=2 if args.part in ("peers", "ratios") else 1))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Measure everything in docs/results.md again, and put each table between its markers there.
+"""Measure everything in the pages of results again, and put each table between its markers there.
 
 Tables whose data is not in SARCD_DATA stay as they are.
 """
@@ -6,35 +6,33 @@ Tables whose data is not in SARCD_DATA stay as they are.
 import argparse
 import io
 import re
-import tempfile
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import measures
 import numpy as np
 import torch
+import tuning
 from PIL import Image
 
 import sarcd
-from sarcd.cli.main import main as sarcd_main
 from sarcd.data.benchmark import SCENES, benchmark_pair, data_folder
 from sarcd.data.dice import Dice
 from sarcd.data.pairs import simulate_pair
 from sarcd.data.terrain import terrain
-from sarcd.evaluation.tables import kappa_table, markdown, read_records
+from sarcd.evaluation.tables import kappa_table, markdown
 from sarcd.files import write_text
 from sarcd.ops.speckle import add_speckle
 
-DOCUMENT = Path(__file__).parent.parent / "docs" / "results.md"
+DOCUMENTS = [Path(__file__).parent.parent / "docs" / f"{name}.md" for name in ("results", "ablations", "papers")]
 BLOCK = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
 def experiment(name: str) -> str:
-    with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
-        sarcd_main(["eval", f"experiment={name}", f"out='{folder}'"])
-        return kappa_table(read_records(Path(folder) / "metrics.json"), "", mean=name in ("defaults", "auto_ablation"))
+    records = measures.evaluated("metrics", f"experiment={name}")
+    return kappa_table(records, "", mean=name in ("defaults", "auto_ablation"))
 
 
 def _mean_kappa(pairs: list[tuple[Any, Any, Any]], method: str) -> str:
@@ -117,6 +115,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help="the markers' names (default: all)")
     wanted, special = parser.parse_args().tables, {"robustness": robustness, "quiet": quiet, "psnr": psnr}
+    special["leave_one_out"] = tuning.leave_one_out
+    has_sets = all((data_folder() / name).is_dir() for name in ("series/land_1", "floods"))
+    special |= {name: table if has_sets else lambda: None for name, table in measures.TABLES.items()}
 
     def refreshed(block: re.Match[str]) -> str:
         if wanted and block[2] not in wanted:
@@ -125,7 +126,10 @@ def main() -> None:
         print(f"{block[2]}\n{table or 'kept: its data is missing'}\n", flush=True)
         return block[0] if table is None else f"{block[1]}\n{table}\n\n{block[3]}"
 
-    write_text(DOCUMENT, BLOCK.sub(refreshed, DOCUMENT.read_text(encoding="utf-8")))
+    for document in DOCUMENTS:
+        for block in BLOCK.finditer(document.read_text(encoding="utf-8")):
+            if (table := refreshed(block)) != block[0]:
+                write_text(document, document.read_text(encoding="utf-8").replace(block[0], table))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
 """The benchmark's inputs, and for each case the call of sarcd and of its peer."""
 
 from collections.abc import Callable
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+_DRY = (0, 1, 2, 3, 12, 13, 14, 17)
+"""Dates of the real series, from 0, on which and on whose next it did not rain."""
 Call = Callable[[], Any]
 CASES = {  # The peer, and how many times as fast as it sarcd aims to be.
     "logratio_fcm": ("scikit-fuzzy", 100),
@@ -89,19 +92,57 @@ def peer(case: str, arrays: tuple[np.ndarray, ...]) -> Call:
     return partial(functions.get(name) or getattr(peers, name), *arrays)
 
 
-def write_scene(folder: Path, shape: tuple[int, int]) -> None:
-    """before.tif and after.tif: float32 power in plain strips, with a slanted border of zeros."""
+def _mosaic(places: np.ndarray, shape: tuple[int, int], top: int, pair: int | None) -> np.ndarray:
+    """Rows of a scene, ``(2 dates, 2 polarisations, rows, W)``, from the 100-pixel squares of the real series.
+
+    Squares are turned and shifted in date at random, but not across a date of rain; with ``pair``, none is shifted.
+    """
+    rng = np.random.default_rng(top)
+    rows = []
+    for _ in range(0, shape[0], 100):
+        squares = []
+        for _ in range(0, shape[1], 100):
+            place, first, turns = rng.integers(len(places)), rng.choice(_DRY), rng.integers(4)
+            first = first if pair is None else pair
+            squares.append(np.rot90(places[place, first : first + 2], turns, (-2, -1)))
+        rows.append(np.concatenate(squares, -1))
+    return np.concatenate(rows, -2)[..., : shape[0], : shape[1]]
+
+
+def _create(path: Path, shape: tuple[int, int]) -> Any:
     import rasterio
     from affine import Affine
 
     profile = {"height": shape[0], "width": shape[1], "count": 1, "dtype": "float32", "crs": "EPSG:32632"}
-    profile |= {"transform": Affine(10, 0, 300_000, 0, -10, 5_200_000)}
-    with (
-        rasterio.open(folder / "before.tif", "w", **profile) as before,
-        rasterio.open(folder / "after.tif", "w", **profile) as after,
-    ):
-        for top in range(0, shape[0], 700):
-            rows = np.arange(top, min(top + 700, shape[0]))
-            inside = np.arange(shape[1]) >= 0.1 * rows[:, None]
-            for file, image in zip((before, after), flood(inside.shape, top), strict=True):
-                file.write((image / 300) ** 2 * inside, 1, window=((top, rows[-1] + 1), (0, shape[1])))
+    profile |= {"transform": Affine(30, 0, 300_000, 0, -30, 5_200_000), "bigtiff": "if_safer", "num_threads": 2}
+    return rasterio.open(path, "w", tiled=True, blockxsize=512, blockysize=512, compress="deflate", zlevel=1, **profile)
+
+
+def write_scene(folder: Path, shape: tuple[int, int], polarisations: int, everywhere: bool = False) -> None:
+    """before_power_VV.tif and so on: compressed real ground with a flood in each 5 megapixels, or all over."""
+    from measures import powers
+
+    places, names = np.array([powers(f"land_{number}") for number in range(1, 5)]), ("VV", "VH")[:polarisations]
+    files = [[_create(folder / f"{when}_power_{name}.tif", shape) for name in names] for when in ("before", "after")]
+    for top in range(0, shape[0], 1024):
+        dates = _mosaic(places, (min(1024, shape[0] - top), shape[1]), top, None)
+        rows, columns = np.ogrid[: dates.shape[2], : shape[1]]
+        flooded = np.hypot(rows - 500, (columns + top) % 5000 - 1000) < 150
+        dates[1, :, np.hypot(rows % 90 - 45, columns % 90 - 45) < 25 if everywhere else flooded] *= 0.08
+        for images, own in zip(dates, files, strict=True):
+            for image, file in zip(images, own, strict=False):
+                file.write(image, 1, window=((top, top + len(image)), (0, shape[1])))
+    for file in (file for own in files for file in own):
+        file.close()
+
+
+def write_series(folder: Path, side: int, dates: int) -> None:
+    """Dates 12 days apart in VV and VH, going back and forth through a mosaic of the real series."""
+    from measures import powers
+
+    places = np.array([powers(f"land_{number}") for number in range(1, 5)])
+    for index in range(dates):
+        images = _mosaic(places, (side, side), 0, 19 - abs(19 - index % 38))[0]
+        for name, image in zip(("VV", "VH"), images, strict=True):
+            with _create(folder / f"{date(2020, 1, 1) + timedelta(12 * index)}_power_{name}.tif", image.shape) as file:
+                file.write(image, 1)

@@ -1,7 +1,7 @@
 # @package _global_
 # auto, with one part changed at a time.
 dataset:
-  scenes: [bern, ottawa, sulzberger, farmland, yellow_river, coastline, inland_water, san_francisco]
+  scenes: [bern, ottawa, sulzberger, farmland, yellow_river, coastline, inland_water, san_francisco, sendai, small_patches]
 rows:
   - label: "auto"
     method: auto
@@ -17,10 +17,13 @@ rows:
   - label: "no smoothing"
     method: auto
     set: [sigma=0]
-  - label: "outline not scaled to the scene"
+  - label: "outlines not smoothed by the noise"
     method: auto
-    set: [decision.edge=0]
-  - label: "core not scaled to the scene"
+    set: [decision.smoothing=0]
+  - label: "significance alone, no floor"
+    method: auto
+    set: [decision.speckle=0]
+  - label: "no regard for stronger change nearby"
     method: auto
     set: [decision.core=0]
   - label: "no rule for wide regions"

@@ -106,18 +106,10 @@ class Surroundings:
         speckle = enlarge(pair.spread[:, 0].amin(0), CELL // 2, shape)
         floor = (speckle * (rules.speckle * rules.confirmed**witnesses)).add_(rules.floor_db / DB)
         floor.clamp_(1e-3, rules.ceiling_db / DB)
-
-        def strongest(finest: Tensor, wider: Tensor) -> Tensor:
-            return enlarge(wider, 2, shape).clamp_(min=_FINEST * finest)
-
-        stands_out = strongest(fine, torch.maximum(middle, enlarge(coarse, 2, middle.shape)))
-        gate = (
-            stands_out.div_(rules.significance * (_WITH_HISTORY if has_history else 1))
-            .sub_(_SCREEN)
-            .div_(1 - _SCREEN)
-            .clamp_(min=0)
-        )
-        gate *= strongest(*(level.abs().amax(0) for level in pair.levels[:2])) > _SCREEN * floor
+        wider = enlarge(torch.maximum(middle, enlarge(coarse, 2, middle.shape)), 2, shape)
+        stands_out = wider.clamp_(min=_FINEST * fine).div_(rules.significance * (_WITH_HISTORY if has_history else 1))
+        gate = stands_out.sub_(_SCREEN).div_(1 - _SCREEN).clamp_(min=0)
+        gate *= enlarge(pair.levels[1].mean(0).abs_(), 2, shape) > _SCREEN * floor  # A lone bright target is not.
         nearby = torch.zeros_like(gate)
         if not witnesses:
             blocks = _largest(binomial_mean(halved(pair.damped(rules.dark)))[0].abs_())

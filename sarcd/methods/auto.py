@@ -28,8 +28,6 @@ from sarcd.windows import Window
 
 IMPROBABLE = 0.05
 """A pixel to which the network gives less than this is never marked."""
-_CONTEXT = 2 * CELL
-"""How much the network and the decision see around the ground that they judge."""
 _ONE_SIDED = 0.25
 """A change is in the cross-polarised image alone where the other's step is under this share of it."""
 
@@ -122,8 +120,10 @@ class Auto(SeriesMethod):
         shape, around = pair.after.amplitudes.shape[1:], Surroundings.of(pair, self.rules, has_history)
         blank = (pair.ratio.new_zeros(shape) for _ in range(3))
         found = Finding(next(blank), enlarge(pair.levels[1], 4, shape), next(blank), next(blank))
-        for inner in busy_windows(around.gate > 0, 1, core, _CONTEXT) if self.screen else [core]:
-            outer = inner.grown(_CONTEXT, shape, CELL)  # type: ignore[arg-type]
+        for inner in busy_windows(around.gate > 0, 1, core, CELL) if self.screen else [core]:
+            # A window reaches a cell beyond its seeds already, unless the core cut it.
+            is_cut = any(own == edge for own, edge in zip(inner, core, strict=True))
+            outer = inner.grown(CELL * (1 + is_cut), shape, CELL)  # type: ignore[arg-type]
             weighed = self.weigh(pair, outer)
             margin, strength = self.decide_on(weighed, around.cropped(*outer.halved.slices))
             here, there = inner.inside(outer), inner.slices

@@ -15,10 +15,17 @@ def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 
 def _components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    from scipy.sparse import coo_array, csgraph
+    """Number the connected parts of a graph from 0, in the order of their first nodes.
 
-    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return csgraph.connected_components(graph, directed=False)[1] if count else np.zeros(0, np.int32)
+    Each round hooks every root under the least root that it is linked to. Importing SciPy would take longer.
+    """
+    parent = np.arange(count)
+    while (apart := (first := parent[first]) != (second := parent[second])).any():
+        first, second = np.minimum(first, second)[apart], np.maximum(first, second)[apart]
+        np.minimum.at(parent, second, first)
+        while not np.array_equal(grandparent := parent[parent], parent):
+            parent = grandparent
+    return np.cumsum(parent == np.arange(count))[parent] - 1
 
 
 @dataclass

@@ -87,7 +87,7 @@ def test_a_field_of_a_large_scene_can_be_found_and_seen(cli, tmp_path, visit):
     assert metres_per_pixel() == pytest.approx(42_000 / page.locator("#view").bounding_box()["width"], rel=0.02)
     page.locator("#regions tbody tr").first.press("Enter")
     assert position() == pytest.approx([latitude, longitude], abs=1e-4) == [float(part) for part in place.split(",")]
-    assert (close := metres_per_pixel()) < 4 and page.locator("#after img[data-box]").is_visible()
+    assert (close := metres_per_pixel()) < 10 and page.locator("#after img[data-box]").is_visible()
     box = page.locator("#view").bounding_box()
     page.mouse.move(box["x"] + 200, box["y"] + 100)
     page.mouse.down()

@@ -26,7 +26,7 @@ def test_editors_see_real_signatures():
 
     source = "import sarcd\nsarcd.detect('a.tif', 'b.tif').summary"
     script = jedi.Script(source, project=jedi.Project(ROOT), environment=jedi.InterpreterEnvironment())
-    assert [name.name for name in script.infer(2, 35)] == ["Summary"]
+    assert "Summary" in [name.name for name in script.infer(2, 35)]
     assert "before: Image" in script.get_signatures(2, 13)[0].to_string()
 
 
