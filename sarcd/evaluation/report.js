@@ -110,7 +110,7 @@ function slide(value) {
   for (const layer of view.querySelectorAll(".layer")) {
     [...layer.children].forEach((image, index) => (image.hidden = index !== Number(value)));
   }
-  document.querySelectorAll("#chart g").forEach((bar, index) => (bar.style.opacity = index === Number(value) ? 1 : 0.55));
+  document.querySelectorAll("#chart g").forEach((bar, index) => bar.classList.toggle("shown", index === Number(value)));
   byId("date").textContent = byId("dates").children[value].alt;
 }
 byId("slider").oninput = (event) => slide(event.target.value);

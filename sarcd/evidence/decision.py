@@ -31,11 +31,11 @@ _FINEST = 0.73
 """Means over 4 pixels count for less: single bright targets make their tails heavy."""
 _WITH_HISTORY = 0.85
 """The share of the significance that is asked for once restless places, which make the heavy tails, are known."""
-_BEYOND_DOUBT = 11.0
+_BEYOND_DOUBT = 10.0
 """Deviations over 14 pixels."""
 _DOUBTED = 2.2
 """Strength is halved where the network's odds are 1 to 9."""
-_OWN = 40
+_OWN = 36
 """A region's own strength is the greatest in a square of this many pixels."""
 _EDGE_DB = (0.8, 9.0)
 """However weak or strong a region, its outline lies between these strengths."""
@@ -47,25 +47,25 @@ _WATER = (0.55, 0.8)
 class Decision:
     """The keys under ``decision``."""
 
-    significance: float = 3.8
-    """The deviations by which a seed's mean over 7 or 14 pixels must stand out. Noise does so once in 7,000."""
-    floor_db: float = 0.9
+    significance: float = 3.75
+    """The deviations by which a seed's mean over 7 or 14 pixels must stand out. Noise does so once in 6,000."""
+    floor_db: float = 0.8
     speckle: float = 3.4
     """A seed's strength must reach ``floor_db`` plus this many deviations of the ratio over 4 pixels..."""
-    confirmed: float = 0.68
+    confirmed: float = 0.65
     """...times this for a second polarisation, and again for earlier dates, which each rule out chance..."""
-    ceiling_db: float = 6.5
+    ceiling_db: float = 6.8
     """...but never more than this."""
-    edge: float = 0.44
+    edge: float = 0.43
     """A region ends at this share of its own strength, or of stronger change nearby."""
-    core: float = 0.65
+    core: float = 0.62
     """Beside stronger change a seed must reach this share of it, or it is taken for that one's fringe..."""
     wide: int = 15
     wide_db: float = 3.0
     """...unless it keeps this strength over ``wide`` pixels. Then it is outlined at its own level. 0 turns that off."""
-    smoothing: float = 2.2
+    smoothing: float = 1.6
     """Outlines come from a mean over 4 pixels, by this many times its deviation as a share, and else from pixels."""
-    dark: float = 0.35
+    dark: float = 0.37
     """Added to both dates before the measured ratio, as a share of the mean amplitude around."""
 
     def __post_init__(self) -> None:
@@ -154,15 +154,17 @@ class Weighed:
 
 def _grown(seeds: Tensor, outline: Tensor) -> Tensor:
     """A reconstruction by dilation that stops after `GROWTH`, so that no tile needs to see further."""
-    margin = torch.minimum(seeds, outline)
+    padded = F.pad(torch.minimum(seeds, outline), (1, 1, 1, 1))
+    margin = padded[1:-1, 1:-1]
     for _ in range(GROWTH // 2):
-        margin = dilation(margin, square(3)).clamp_(max=outline)
+        rows = torch.maximum(padded[:-2], padded[2:]).clamp_(min=padded[1:-1])
+        torch.minimum(torch.maximum(rows[:, :-2], rows[:, 2:]).clamp_(min=rows[:, 1:-1]), outline, out=margin)
     return margin
 
 
-def _likely(logit: Tensor, least: float) -> Tensor:
-    """The margin of a logit over ``least``: it doubles with odds 16 times as high."""
-    return (logit - least).div_(4).exp_()
+def _likely(logit: Tensor) -> Tensor:
+    """The margin of a logit over about even odds. It doubles with odds 16 times as high."""
+    return (logit + 0.25).div_(4).exp_()
 
 
 def margins(strength: Tensor, weighed: Weighed, around: Surroundings, rules: Decision, least: float) -> Tensor:
@@ -171,19 +173,19 @@ def margins(strength: Tensor, weighed: Weighed, around: Surroundings, rules: Dec
     half = binomial_mean(halved(strength))
     quarter = binomial_mean(halved(half))
     own = enlarge(binomial_mean(dilation(quarter, square(_OWN // 4 | 1))), 2, half_shape)
-    edge = rules.edge * torch.maximum(own, 0.9 * around.nearby)
+    edge = rules.edge * torch.maximum(own, 0.93 * around.nearby)
     alone = half / (rules.core * around.nearby + 1e-6)
     if rules.wide:
         side = rules.wide // 8 * 2 + 1
         inner = erosion(quarter, square(side)) * (DB / rules.wide_db)
         alone.clamp_(min=torch.minimum(enlarge(inner, 2, half_shape), around.wide_gate))
         wide = torch.minimum(dilation(inner, square(side + 2)), dilation(_largest(around.wide_gate), square(9)))
-        edge.lerp_(torch.minimum(edge, 0.6 * own), enlarge(wide.sub_(0.8).mul_(5).clamp_(0, 1), 2, half_shape))
+        edge.lerp_(torch.minimum(edge, 0.62 * own), enlarge(wide.sub_(0.8).mul_(5).clamp_(0, 1), 2, half_shape))
     smoother = (around.speckle * rules.smoothing).clamp_(max=1)
     edge.clamp_(*(limit / DB for limit in _EDGE_DB))
     outline = (strength * enlarge((1 - smoother) / edge, 2, shape)).add_(enlarge(smoother * half / edge, 2, shape))
-    outline.clamp_(max=_likely(weighed.logit, -1)).mul_(step >= least / 2)
-    believed = _likely(binomial_mean(halved(weighed.logit)), 0)
+    outline.clamp_(max=_likely(weighed.logit)).mul_(step >= least / 2)
+    believed = _likely(binomial_mean(halved(weighed.logit)))
     seeds = torch.minimum(torch.minimum(around.gate, believed), torch.minimum(half / around.floor, alone))
     grown = _grown(seeds.mul_(binomial_mean(halved(step)) >= least), _largest(outline))
     return outline.clamp_(max=F.interpolate(grown[None, None], scale_factor=2)[0, 0, : shape[0], : shape[1]])

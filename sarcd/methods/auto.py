@@ -55,6 +55,7 @@ class Auto(SeriesMethod):
     polarisations = 2
     bytes_per_pixel = 250
     history = 10
+    is_thread_safe = True
 
     def __init__(
         self,
@@ -62,8 +63,8 @@ class Auto(SeriesMethod):
         min_area: int = 0,
         weights: str | None = None,
         match_gain: bool = True,
-        measured: float = 0.6,
-        sigma: float = 0.8,
+        measured: float = 0.71,
+        sigma: float = 0.85,
         precision: str = "auto",
         decision: dict[str, Any] | None = None,
         min_change: float = 1.5,

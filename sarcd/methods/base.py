@@ -163,6 +163,8 @@ class Method:
     polarisations = 1
     bytes_per_pixel = 200
     """An upper estimate of the working memory for each pixel of a tile."""
+    is_thread_safe = False
+    """Whether two tiles may be scored at once, which pays where a tile takes many small ops."""
     maps_water = False
     history = 0
     """How many dates earlier than the pair it can use."""

@@ -109,6 +109,7 @@ class Flood(SeriesMethod):
     polarisations = 2
     bytes_per_pixel = 250
     maps_water = True
+    is_thread_safe = True
     history = Auto.history
 
     def __init__(

@@ -28,6 +28,11 @@ def _in_runs(zero: np.ndarray, beyond: bool = True) -> np.ndarray:
     return run
 
 
+def _is_solid(mask: np.ndarray) -> bool:
+    """Whether more than three squares of 2×2 pixels are all set."""
+    return bool(np.count_nonzero(mask[:-1, :-1] & mask[1:, 1:] & mask[1:, :-1] & mask[:-1, 1:]) > 3)
+
+
 @dataclass(eq=False)
 class Swath:
     """For each row from ``top`` on, the first and last column that have data."""
@@ -103,7 +108,11 @@ class Masked:
         if self.faint is not None and not np.fmin.reduce(values[::2], axis=None) >= self.faint:
             faint = both_valid(valid, values < self.faint)
             assert faint is not None
-            if min(window.shape) < 16 or (faint[:-1, :-1] & faint[1:, 1:] & faint[1:, :-1] & faint[:-1, 1:]).sum() > 3:
+            # A rim comes in across the window's border, or lies beside nodata; and it is solid, unlike speckle.
+            border = min(window.shape) < 16 or any(
+                _is_solid(part) for image in (faint, faint.T) for part in (image[:2], image[-2:])
+            )
+            if border or (valid is not None and _is_solid(faint)):
                 valid = both_valid(valid, ~self._rim(window))
         return values, None if valid is None or valid.all() else valid
 

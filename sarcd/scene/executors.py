@@ -3,6 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
@@ -35,6 +36,31 @@ class LocalExecutor:
             with torch.no_grad():
                 result = task(item, self.device)
             yield result
+
+
+class PairedExecutor:
+    """Two tasks at a time on the CPU, each with half of torch's threads."""
+
+    device = torch.device("cpu")
+
+    def _run(self, task: Task, item: Any, threads: int) -> Any:
+        torch.set_num_threads(threads)
+        with torch.no_grad():
+            return task(item, self.device)
+
+    def map(self, task: Task, items: Iterable[Any]) -> Iterator[Any]:
+        threads, pool = torch.get_num_threads(), ThreadPoolExecutor(2)
+        pending: deque[Future[Any]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(self._run, task, item, threads // 2))
+                if len(pending) > 2:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+            torch.set_num_threads(threads)
 
 
 def _hold(tasks: list[Task]) -> Task:

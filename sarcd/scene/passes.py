@@ -86,7 +86,7 @@ def _score_tile(method: Method, survey: Any, keep_steps: bool, keep_pair: bool, 
 def _score(scene: TiledScene, method: Method, maps: Maps, keep_steps: bool, keep_pair: bool) -> StoredScores:
     scores = StoredScores(maps.score, maps.labels, scene.executor.device)
     task, empty = partial(_score_tile, method, method.survey(scene), keep_steps, keep_pair), set(scene.windows)
-    for window, scored in scene.map(task, method.halo, method.align, "scoring"):
+    for window, scored in scene.map(task, method.halo, method.align, "scoring", method.is_thread_safe):
         if not np.isfinite([scored.low, scored.high]).all():
             raise SarcdError(f"{scene.stack.labels[0]}: gives scores that are not finite; check --scale and --nodata")
         empty.remove(window)

@@ -19,23 +19,36 @@ from sarcd.scene.patches import Marked, Patches
 from sarcd.windows import Window, strips
 
 Feature = tuple[dict[str, Any], Any]
-_BATCH = 4096
+_BATCH, _SMALL = 4096, 64
 _SHAPEFILE_NAMES = {"mean_change_db": "change_db"}
 """Its fields have at most ten letters."""
 
 
-def _outline(marked: Marked, box: Window) -> Any:
-    """In pixels, the one region that spans the box."""
-    if box.shape == (1, 1):
-        return shapely.box(box.left, box.top, box.right, box.bottom)
-    inside = np.empty(box.shape, bool)
-    for strip in strips(box.shape):
-        inside[strip.slices] = marked(strip.moved(box.top, box.left))
-    for geometry, _ in shapes(inside.view(np.uint8), mask=inside):
-        rings = [np.add(ring, (box.left, box.top)) for ring in geometry["coordinates"]]
-        if tuple(np.ptp(rings[0], axis=0)[::-1]) == box.shape:
-            break
-    return shapely.polygons(rings[0], [shapely.linearrings(ring) for ring in rings[1:]] or None)
+def _traced(marked: Marked, boxes: list[Window]) -> list[Any]:
+    """In pixels, the one region that spans each box. The boxes are traced together, one below the other."""
+    tops = np.cumsum([0, *(box.shape[0] + 1 for box in boxes)])
+    sheet = np.zeros((tops[-1], max(box.shape[1] for box in boxes)), bool)
+    for box, top in zip(boxes, tops.tolist(), strict=False):
+        for strip in strips(box.shape):
+            sheet[strip.moved(top, 0).slices] = marked(strip.moved(box.top, box.left))
+    outlines: list[Any] = [None] * len(boxes)
+    for geometry, _ in shapes(sheet.view(np.uint8), mask=sheet):
+        outer = np.array(geometry["coordinates"][0])
+        index = int(np.searchsorted(tops, outer[0, 1], "right")) - 1
+        if tuple(np.ptp(outer, axis=0)[::-1]) == (box := boxes[index]).shape:
+            rings = [
+                shapely.linearrings(np.add(ring, (box.left, box.top - tops[index]))) for ring in geometry["coordinates"]
+            ]
+            outlines[index] = shapely.polygons(rings[0], rings[1:] or None)
+    return outlines
+
+
+def _outlines(marked: Marked, boxes: list[Window]) -> list[Any]:
+    """A call to GDAL costs more than a small region does, so those share one."""
+    small = [box for box in boxes if max(box.shape) <= _SMALL]
+    with gdal_settings():
+        traced = iter(_traced(marked, small) if small else [])
+        return [next(traced) if max(box.shape) <= _SMALL else _traced(marked, [box])[0] for box in boxes]
 
 
 def _on_earth(outlines: list[Any], grid: Grid) -> np.ndarray:
@@ -64,10 +77,7 @@ def _features(groups: Iterable[Patches], grid: Grid) -> Iterator[Feature]:
     for group in groups:
         assert group.hectares is not None
         for first in range(0, len(group.pixels), _BATCH):
-            with gdal_settings():
-                outlines = [
-                    _outline(group.marked, Window(*box)) for box in group.boxes[first : first + _BATCH].tolist()
-                ]
+            outlines = _outlines(group.marked, [Window(*box) for box in group.boxes[first : first + _BATCH].tolist()])
             for index, polygon in enumerate(_on_earth(outlines, grid), first):
                 properties: dict[str, Any] = group.kind | {"pixels": int(group.pixels[index])}
                 properties["area_ha"] = round(float(group.hectares[index]), 6)

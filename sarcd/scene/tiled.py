@@ -16,7 +16,7 @@ from sarcd.errors import check_number
 from sarcd.evidence.dates import Date
 from sarcd.methods.base import Radiometry, Tile
 from sarcd.raster.stack import Images, Stack
-from sarcd.scene.executors import Executor, LocalExecutor, Task
+from sarcd.scene.executors import Executor, LocalExecutor, PairedExecutor, Task
 from sarcd.windows import Shape, Window, tiles
 
 T = TypeVar("T")
@@ -122,13 +122,22 @@ class TiledScene:
         return iter(tqdm(results, label, len(self.windows), leave=False, unit="tile", delay=1, mininterval=interval))
 
     def map(
-        self, function: Callable[[Tile], T], halo: int = 0, align: int = 1, label: str = "surveying"
+        self,
+        function: Callable[[Tile], T],
+        halo: int = 0,
+        align: int = 1,
+        label: str = "surveying",
+        paired: bool = False,
     ) -> Iterator[tuple[Window, T]]:
         task = _TileTask(self.stack, function, halo, align, self.is_series)
         items: Iterable[Any] = self.windows
-        if isinstance(self.executor, LocalExecutor) and len(self.windows) > 1:
-            items = _ahead(partial(task.read, device=self.executor.device), self.windows)
-        results = self.run(task, items, label)
+        executor = self.executor
+        if isinstance(executor, LocalExecutor) and len(self.windows) > 1:
+            if paired and executor.device.type == "cpu" and torch.get_num_threads() > 1:
+                executor = PairedExecutor()
+            else:
+                items = _ahead(partial(task.read, device=executor.device), self.windows)
+        results = self.run(task, items, label, executor)
         return ((window, result) for result, window in zip(results, self.windows, strict=True) if result is not None)
 
     def sample(self) -> list[Tile]:

@@ -17,13 +17,13 @@ from sarcd.nets.ffdnet import LOOKS_RANGE, Despeckler
 from sarcd.ops.pyramids import DB
 from sarcd.ops.speckle import add_speckle, log_level
 from sarcd.ops.ssim import ssim_map
-from sarcd.ops.windows import window_mean
 from sarcd.training.base import Batch, NetworkModule, OptimizerFactory, Schedule, SimulatedData
 from sarcd.training.places import Crop, date_and_target, read_place
 
 _LOOKS = ((1, 1), (1, 6), (2, 8), (1, 12), LOOKS_RANGE)
 """Equally likely ranges. Most products have one look, or four to five."""
-_KEEP_MEAN = 1.0
+_KEEP_MEAN = 4.0
+"""The weight of a patch's error in mean power: 0.2 dB then costs about what fine-tuning can gain."""
 
 
 def augment(image: Tensor, patch: int, dice: Dice) -> Tensor:
@@ -136,11 +136,12 @@ class DespecklingModule(NetworkModule):
     def _log_errors(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """Against other dates: each pixel's error in log amplitude, and each patch's in mean power, as a log too."""
         estimate, weight = self.network(batch["noisy"], batch["looks"]).float().clamp(min=1e-2), batch["weight"]
-        # Powers are counted relative to the other dates' surroundings, so that no bright target decides the mean.
-        around = (-2 * window_mean(batch["target"], 5, weight > 0)).exp() * weight
-        ours, measured = (
-            ((x.square() * around).clamp(max=20)).sum((1, 2, 3)) + 1e-6 for x in (estimate, batch["noisy"])
+        # Powers are capped 17 dB above the patch's usual level, so that no bright target decides the mean.
+        usual = (batch["target"] * weight).sum((1, 2, 3), keepdim=True) / weight.sum((1, 2, 3), keepdim=True).clamp(
+            min=1
         )
+        capped = ((x.square() * (-2 * usual).exp()).clamp(max=50) * weight for x in (estimate, batch["noisy"]))
+        ours, measured = (power.sum((1, 2, 3)) + 1e-6 for power in capped)
         return estimate.log() - batch["target"], (ours / measured).log()
 
     def _loss_on_dates(self, batch: Batch) -> Tensor:
