@@ -127,5 +127,6 @@ class Search(Sweeper):
         best = {"name": "optuna", "best_params": study.best_params, "best_value": study.best_value}
         write_text(self.folder / "optimization_results.yaml", OmegaConf.to_yaml(best))
         print(
-            f"best of {len(study.trials)} trials: {study.best_value:.4g} in trial {study.best_trial.number}, with {study.best_params}"
+            f"best of {len(study.trials)} trials: {study.best_value:.4g} "
+            f"in trial {study.best_trial.number}, with {study.best_params}"
         )

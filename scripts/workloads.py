@@ -104,7 +104,7 @@ def _mosaic(places: np.ndarray, shape: tuple[int, int], top: int, pair: int | No
         for _ in range(0, shape[1], 100):
             place, first, turns = rng.integers(len(places)), rng.choice(_DRY), rng.integers(4)
             first = first if pair is None else pair
-            squares.append(np.rot90(places[place, first : first + 2], turns, (-2, -1)))
+            squares.append(np.rot90(places[place, first : first + 2], int(turns), (-2, -1)))
         rows.append(np.concatenate(squares, -1))
     return np.concatenate(rows, -2)[..., : shape[0], : shape[1]]
 

@@ -74,7 +74,8 @@ def _chips(result: Result, group: Patches, index: int, white: float) -> str:
     )
     window = Window(0, 0, side, side).moved(*corner).overlap(Window.whole(result.grid.shape))
     return "".join(
-        f'<td><img alt="{name}" data-layer="{name}" data-box="{list(window)}" src="{page.data_url(greys(image, white))}"></td>'
+        f'<td><img alt="{name}" data-layer="{name}" data-box="{list(window)}" '
+        f'src="{page.data_url(greys(image, white))}"></td>'
         for name, image in zip(("before", "after"), result.read_pair(window), strict=True)
     )
 
@@ -115,9 +116,11 @@ def write_report(path: PathLike, result: Result, metrics: Metrics | None = None)
             f'<div class="layer" id="overlay"><img alt="Changed pixels" src="{overlay}"></div><div id="divider"></div>'
         ),
         controls=(
-            '<input id="slider" type="range" min="0" max="100" value="50" aria-label="Divider between before and after">'
+            '<input id="slider" type="range" min="0" max="100" value="50" '
+            'aria-label="Divider between before and after">'
             '<div class="ends"><span>Before</span><span>After</span></div>'
-            f'<p><label><input id="show" type="checkbox" checked> Show change</label>{page.legend(dict(reversed(colours.items())))}</p>'
+            f'<p><label><input id="show" type="checkbox" checked> Show change</label>'
+            f"{page.legend(dict(reversed(colours.items())))}</p>"
         ),
         sections=(
             f"<h2>Largest regions</h2>{page.regions_table(head, lines, sum(len(group.pixels) for group in listed))}"

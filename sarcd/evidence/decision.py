@@ -192,10 +192,10 @@ def margins(strength: Tensor, weighed: Weighed, around: Surroundings, rules: Dec
 
 
 def confidence(margin: Tensor) -> Tensor:
-    """``m³ / (1 + m³)``: one half at the decision.
+    """``m⁶ / (1 + m⁶)``: one half at the decision, and a tenth at the margin where the screen ends.
 
     >>> confidence(torch.tensor([0.0, 1.0, 2.0]))
-    tensor([0.0000, 0.5000, 0.8889])
+    tensor([0.0000, 0.5000, 0.9846])
     """
-    cube = margin.clamp(max=100).pow_(3)
-    return cube.div_(cube + 1)
+    power = margin.clamp(max=100).pow_(6)
+    return power.div_(power + 1)

@@ -24,7 +24,7 @@ def _link(pairs: list[tuple[Date, Date]]) -> tuple[Link, Blocks]:
     steps = blocks.after - blocks.before
     lead = float(steps.sum()) or float(steps.flatten()[(steps.flatten() != 0).int().argmax()])
     sign = -1 if lead > 0 else 1
-    return Link(sign * land_gain(sign * steps, blocks.weights).cpu(), lead > 0), blocks
+    return Link(sign * land_gain(sign * steps, blocks.weights.square()).cpu(), lead > 0), blocks
 
 
 def links(patches: Sequence[Sequence[Date]]) -> Iterator[tuple[Link, Blocks]]:

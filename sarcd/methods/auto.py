@@ -165,7 +165,7 @@ class Auto(SeriesMethod):
         ]
         floor = around.floor[rows, columns]
         least = torch.maximum(floor / 0.8, self.rules.significance * noise[: floor.shape[0], : floor.shape[1]])
-        least = (least * DB * (self.cut / (1 - self.cut + 1e-9)) ** (1 / 3)).clamp_(self.min_change, 60)
+        least = (least * DB * (self.cut / (1 - self.cut + 1e-9)) ** (1 / 6)).clamp_(self.min_change, 60)
         least = least if pair.share is None else least[pair.share[rows, columns] > 0]
         totals = {"ground": float(least.numel()), "smallest_db": float(least.sum())}
         if len(found.step) == 2:

@@ -85,7 +85,7 @@ def prior_log_odds(label: Tensor, others: Tensor, total: Total, energy: str, seg
     neighbours = total(signs.abs())
     if energy == "mrfem":
         return _log_odds(total(others).div_(neighbours.clamp_(min=1)))
-    # With s = ±1 for a neighbour in or out of the pixel's class, 1 + s counts those in it twice and the rest not at all.
+    # With s = ±1 for a neighbour in or out of the pixel's class, 1 + s counts those in it twice, and no others.
     twice_same = total(signs).mul_(label).add_(neighbours)  # 2 n
     signed = total(others).mul_(label)
     own = total(others.abs()).add_(signed).div_(twice_same.clamp(min=1))  # 2 mu - 1: their mean lean to that class.

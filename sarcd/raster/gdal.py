@@ -218,7 +218,8 @@ def gdal_bands(address: Path | str) -> list[Band]:
         bands = handle.use(partial(_bands, address, handle))
     except (RasterioError, UnicodeError) as error:
         raise SarcdError(
-            f"{without_secrets(str(address))}: is not an image, or is damaged; give GeoTIFF, NetCDF, Zarr, HDF5, VRT, ENVI, .dim, PNG, "
+            f"{without_secrets(str(address))}: is not an image, or is damaged; "
+            "give GeoTIFF, NetCDF, Zarr, HDF5, VRT, ENVI, .dim, PNG, "
             "BMP, JPEG, .npy or .mat"
         ) from error
     if not bands:

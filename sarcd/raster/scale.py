@@ -36,7 +36,10 @@ class Reading:
     def __str__(self) -> str:
         name = "dB" if self.scale == "db" else self.scale
         if self.is_approximate:
-            return f"dB of an unknown stretch ({self.reason}), so decibels are approximate; if you know it, give --scale db:LOW:HIGH, or if it is not dB, --scale amplitude"
+            return (
+                f"dB of an unknown stretch ({self.reason}), so decibels are approximate; "
+                "if you know it, give --scale db:LOW:HIGH, or if it is not dB, --scale amplitude"
+            )
         if self.scale == "db" and self.gain != 1:
             name += f", {self.gain:.3g} to a unit from {self.offset:g}"
         return f"{name} ({self.reason}{'; if that is wrong, give --scale' if self.is_guess else ''})"

@@ -46,7 +46,7 @@ def _check_output(path: PathLike, stack: Stack, weights: PathLike | None) -> Non
 
 @dataclass
 class Despeckled:
-    """float32 in the input's own scale and encoding, with NaN for nodata. A GeoTIFF gets that as its scale and offset."""
+    """float32 in the input's own scale and encoding, with NaN for nodata. A GeoTIFF records the encoding."""
 
     plane: Plane
     stack: Stack

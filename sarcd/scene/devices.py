@@ -38,7 +38,10 @@ def cuda_problem(index: int = 0) -> str | None:
             if name.startswith(("sm_", "compute_"))
         ]
     if built and 10 * major + minor < min(built):
-        return f"the GPU is sm_{major}{minor}, and this torch is built for sm_{min(built)} and later; for older cards, {_INSTALL}"
+        return (
+            f"the GPU is sm_{major}{minor}, and this torch is built for sm_{min(built)} and later; "
+            f"for older cards, {_INSTALL}"
+        )
     return None
 
 

@@ -20,7 +20,7 @@ from sarcd.scene.tiled import TiledScene, to_array, to_tensor
 from sarcd.windows import Window
 
 PLANE_BYTES, STEP_BYTES, PAIR_BYTES = 10, 16, 4
-"""What is kept for each pixel of the scene, at most, and on top of that for intermediate images and a copy of the pair."""
+"""The most that is kept for each pixel of the scene, and besides for intermediate images and a copy of the pair."""
 
 
 @dataclass

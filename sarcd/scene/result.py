@@ -194,7 +194,7 @@ class Result:
         ]
 
     def to_xarray(self) -> "xarray.Dataset":
-        """``changed``, ``valid``, ``score``, ``direction``, ``change_db`` and any ``water``, with coordinates and CRS."""
+        """``changed``, ``valid``, ``score``, ``direction``, ``change_db`` and any ``water``, on the grid."""
         names = ("changed", "valid", "score", "direction", "change_db", *["water"] * self.has_water)
         return dataset(self.grid, {name: getattr(self, name) for name in names}, self.tags)
 

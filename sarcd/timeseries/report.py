@@ -25,7 +25,8 @@ def _chart(result: Any) -> str:
     bars = []
     for index, (day, areas, own) in enumerate(zip(result.dates, result.areas, sizes, strict=True)):
         shapes = (
-            f'<rect x="{index * step:.1f}" y="{base - height:.1f}" width="{0.85 * step:.1f}" height="{height:.1f}" fill="{fill}"/>'
+            f'<rect x="{index * step:.1f}" y="{base - height:.1f}" '
+            f'width="{0.85 * step:.1f}" height="{height:.1f}" fill="{fill}"/>'
             for height, fill in zip(
                 (_HEIGHT, *(_HEIGHT * size / top for size in own)), ("#f3f3f3", _PASSING, "#17406b"), strict=True
             )
@@ -56,7 +57,8 @@ def write_series_report(path: PathLike, result: Any) -> None:
     for index, (name, areas) in enumerate(zip(names, result.areas, strict=True)):
         marks = shrunk_classes(grid.shape, partial(began, index), record.factor)
         dates.append(
-            f'<img alt="{name}: {areas["changed"]} changed" src="{page.data_url(greys(record.pictures[index], white))}">'
+            f'<img alt="{name}: {areas["changed"]} changed" '
+            f'src="{page.data_url(greys(record.pictures[index], white))}">'
         )
         overlays.append(f'<img alt="Changed at {name}" src="{page.data_url(marks, (DARKER, BRIGHTER))}">')
     busiest = max(range(len(names)), key=lambda index: result.areas[index]["changed"].pixels)
@@ -74,7 +76,8 @@ def write_series_report(path: PathLike, result: Any) -> None:
         {"Dates": ", ".join(names)},
         title=f"{names[0]} to {names[-1]}",
         summary=escape(result.summary.replace("changed", "Changed", 1)),
-        layers=f'<div class="layer" id="dates">{"".join(dates)}</div><div class="layer" id="overlay">{"".join(overlays)}</div>',
+        layers=f'<div class="layer" id="dates">{"".join(dates)}</div>'
+        f'<div class="layer" id="overlay">{"".join(overlays)}</div>',
         controls=(
             f'<input id="slider" type="range" min="0" max="{len(names) - 1}" value="{busiest}" aria-label="Date">'
             '<p><strong id="date"></strong><br><label><input id="show" type="checkbox" checked> Show change</label>'

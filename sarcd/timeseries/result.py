@@ -134,7 +134,10 @@ class SeriesResult:
 
         valid, changed, lasting = amounts(self.grid, masks)
         shares = (f"{amount.pixels / max(valid.pixels, 1):.2%} ({amount})" for amount in (changed, lasting))
-        return f"changed: {next(shares)} of {valid.pixels:,} valid pixels over {len(self.dates)} dates; lasting: {next(shares)}"
+        return (
+            f"changed: {next(shares)} of {valid.pixels:,} valid pixels over {len(self.dates)} dates; "
+            f"lasting: {next(shares)}"
+        )
 
     @property
     def tags(self) -> dict[str, str]:

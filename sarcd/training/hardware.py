@@ -58,7 +58,8 @@ def trainer_options(trainer: dict[str, Any], job: Job) -> tuple[dict[str, Any], 
     if tasks > 1:
         if tasks != processes * nodes and str(options.get("devices")) != "auto":
             raise SarcdError(
-                f"Slurm started {tasks} tasks for {processes * nodes} devices; start one task for each device, or one in all"
+                f"Slurm started {tasks} tasks for {processes * nodes} devices; "
+                "start one task for each device, or one in all"
             )
         options |= {"plugins": [SLURMEnvironment(auto_requeue=False)]}  # The launcher requeues.
         options["devices"] = tasks // nodes if str(options.get("devices")) == "auto" else options["devices"]

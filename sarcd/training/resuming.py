@@ -71,6 +71,7 @@ def checkpoint_to_resume(cfg: DictConfig, folder: Path, job: Job) -> Path | None
         _check_same(cfg, stored, path, job, "repeat that run's settings, or fine-tune from it with init=")
     if contents["global_step"] > cfg.trainer.max_steps:
         raise SarcdError(
-            f"{path}: has {contents['global_step']} steps, more than trainer.max_steps; raise that, or choose another out="
+            f"{path}: has {contents['global_step']} steps, more than trainer.max_steps; "
+            "raise that, or choose another out="
         )
     return path

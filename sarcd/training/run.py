@@ -98,7 +98,7 @@ def _report(module: NetworkModule, figures: dict[str, float], last: dict[str, An
 
 
 def train(cfg: DictConfig, folder: Path, job: Job | None = None) -> float:
-    """Train, write ``weights.pt`` in ``folder``, and return the last validation figure, signed so that more is better."""
+    """Train, write ``weights.pt`` in ``folder``, and return the last validation figure, where more is better."""
     job = job or Job()
     _apply_fine_tuning(cfg, job)
     check_number("trainer.max_steps", cfg.trainer.max_steps, 1, whole=True)

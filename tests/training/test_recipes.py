@@ -108,7 +108,8 @@ def test_a_search_outlives_a_bad_trial_and_resumes(cli, tmp_path):
     assert OmegaConf.load("run/optimization_results.yaml").best_params["optimizer.lr"] == 0.01
     with sqlite3.connect("run/search.db") as database:  # As a kill leaves it.
         database.execute(
-            "UPDATE trials SET state = 'RUNNING' WHERE number = (SELECT MAX(number) FROM trials WHERE state = 'COMPLETE')"
+            "UPDATE trials SET state = 'RUNNING' "
+            "WHERE number = (SELECT MAX(number) FROM trials WHERE state = 'COMPLETE')"
         )
     printed = cli(*search, "hydra.sweeper.n_trials=5")
     assert "best of 5 trials" in printed and printed.count("resuming from") == 1 and printed.count("training in") == 2
