@@ -146,6 +146,6 @@ def with_history(history: History, pair: Comparison, match_gain: bool) -> Compar
     reference.amplitudes.mul_(enlarge(pair.gain.exp(), CELL, shape))
     better = compare(reference, pair.after, torch.zeros(shape[0], device="cpu") if match_gain else None)
     better.restlessness = history.restlessness()
-    if better.restlessness is None:  # Lower thresholds are safe only once the restless places are known.
-        better.spread = pair.spread
+    if better.restlessness is None:  # Until the restless places are known, only half of the gain in noise is spent.
+        better.spread = (better.spread + pair.spread) / 2
     return better

@@ -81,7 +81,7 @@ def test_both_polarisations_count():
 def test_the_benchmark_scenes_without_a_preset(data):
     files = [scene_files(data, scene) for scene in SCENES]
     kappas = [sarcd.score(sarcd.detect(before, after), truth).kappa for before, after, truth in files]
-    assert np.mean(kappas) >= 0.88 and min(kappas) >= 0.78
+    assert np.mean(kappas) >= 0.885 and min(kappas) >= 0.82
 
 
 def test_quiet_sentinel_1_dates(extra):
