@@ -7,6 +7,7 @@ is the least along its best path to a seed, so the map at any sensitivity is one
 ratios mean little, and where the network doubts the change. On even ground it is about 0.8 of the true step.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,6 +40,8 @@ _OWN = 36
 """A region's own strength is the greatest in a square of this many pixels."""
 _EDGE_DB = (0.8, 9.0)
 """However weak or strong a region, its outline lies between these strengths."""
+_SOFTNESS = 0.2
+"""The log of the margin at which the confidence is three quarters."""
 _WATER = (0.55, 0.8)
 """Cross-polarised amplitudes over the mean around: 5 dB down on both dates is water, and 2 dB down is not."""
 
@@ -192,10 +195,20 @@ def margins(strength: Tensor, weighed: Weighed, around: Surroundings, rules: Dec
 
 
 def confidence(margin: Tensor) -> Tensor:
-    """``m⁶ / (1 + m⁶)``: one half at the decision, and a tenth at the margin where the screen ends.
+    """One half at the decision. It is steepest there, so a sensitivity is fine nearby and reaches far at its ends.
 
     >>> confidence(torch.tensor([0.0, 1.0, 2.0]))
-    tensor([0.0000, 0.5000, 0.9846])
+    tensor([0.0000, 0.5000, 0.8880])
     """
-    power = margin.clamp(max=100).pow_(6)
-    return power.div_(power + 1)
+    doubt = margin.log().abs_().add_(_SOFTNESS).reciprocal_().mul_(_SOFTNESS / 2)
+    return torch.where(margin > 1, 1 - doubt, doubt)
+
+
+def margin_at(level: float) -> float:
+    """The inverse of `confidence`.
+
+    >>> round(margin_at(0.888), 2), margin_at(0.5)
+    (2.0, 1.0)
+    """
+    doubt = max(min(level, 1 - level), 1e-3)
+    return math.exp(math.copysign(_SOFTNESS / 2 / doubt - _SOFTNESS, level - 0.5))

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
 from sarcd.evidence.comparison import Comparison
-from sarcd.evidence.decision import Decision, Surroundings, Weighed, confidence, margins
+from sarcd.evidence.decision import Decision, Surroundings, Weighed, confidence, margin_at, margins
 from sarcd.evidence.gains import Link, links
 from sarcd.evidence.history import History, in_turn, with_history
 from sarcd.evidence.screening import busy_windows
@@ -165,7 +165,7 @@ class Auto(SeriesMethod):
         ]
         floor = around.floor[rows, columns]
         least = torch.maximum(floor / 0.8, self.rules.significance * noise[: floor.shape[0], : floor.shape[1]])
-        least = (least * DB * (self.cut / (1 - self.cut + 1e-9)) ** (1 / 6)).clamp_(self.min_change, 60)
+        least = (least * DB * margin_at(self.cut)).clamp_(self.min_change, 60)
         least = least if pair.share is None else least[pair.share[rows, columns] > 0]
         totals = {"ground": float(least.numel()), "smallest_db": float(least.sum())}
         if len(found.step) == 2:

@@ -78,7 +78,8 @@ def test_what_is_typed_wins_over_a_preset_and_parts_swap(cli, tmp_path):
 
 @pytest.mark.parametrize("method", names("method"))
 def test_every_method_config(cli, tmp_path, method):
-    cli("eval", *OWN, f"method={method}")
+    level = ["method.level=0.03"] * (method == "omnibus")  # One pixel of three looks seldom reaches its usual 0.001.
+    cli("eval", *OWN, f"method={method}", *level)
     assert all(
         record["method"] == method and record["kappa"] > 0.5 for record in results(tmp_path / "run/metrics.json")
     )
@@ -151,6 +152,7 @@ def test_slurm_away_from_a_cluster_gets_one_line(cli, monkeypatch):
 def test_a_missing_plugin_names_the_extra(tmp_path, argument):
     (tmp_path / "hydra_plugins").mkdir()
     (tmp_path / "hydra_plugins/__init__.py").touch()  # Hides the installed plugins from "python -m".
+    (tmp_path / "optuna.py").write_text("raise ModuleNotFoundError('No module named optuna')")
     run = program("eval", "-m", *OWN, argument, cwd=tmp_path)
     assert run.returncode == 1 and run.stderr.count("\n") == 1 and "[sweeps]" in run.stderr, run.stderr
 

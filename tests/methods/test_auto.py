@@ -84,6 +84,12 @@ def test_the_benchmark_scenes_without_a_preset(data):
     assert np.mean(kappas) >= 0.885 and min(kappas) >= 0.82
 
 
+@pytest.mark.parametrize(("scene", "least"), [("sendai", 0.83), ("small_patches", 0.75)])
+def test_the_scenes_with_weak_and_small_change(extra, scene, least):
+    before, after, truth = (extra(f"benchmark/{scene}") / f"{name}.png" for name in ("before", "after", "truth"))
+    assert sarcd.score(sarcd.detect(before, after), truth).kappa >= least
+
+
 def test_quiet_sentinel_1_dates(extra):
     dates = sorted(extra("products/opera_dual_pol").glob("*_VV.tif"))
     results = [sarcd.detect(dates[index], dates[index + 1]) for index in range(len(dates) - 1)]
