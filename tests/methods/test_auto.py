@@ -86,7 +86,7 @@ def test_the_benchmark_scenes_without_a_preset(data):
 
 @pytest.mark.parametrize(("scene", "least"), [("sendai", 0.83), ("small_patches", 0.75)])
 def test_the_scenes_with_weak_and_small_change(extra, scene, least):
-    before, after, truth = (extra(f"benchmark/{scene}") / f"{name}.png" for name in ("before", "after", "truth"))
+    after, before, truth = sorted(extra(f"benchmark/{scene}").iterdir())
     assert sarcd.score(sarcd.detect(before, after), truth).kappa >= least
 
 
