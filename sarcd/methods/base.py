@@ -75,6 +75,8 @@ class Radiometry:
     """For each polarisation, the amplitude of a backscatter of 0 dB; None if the input is not calibrated."""
     is_stretched: bool = False
     """Whether the dates were dB of unknown stretches, so that their levels cannot be compared."""
+    is_picture: bool = False
+    """Whether they were 8-bit pictures, whose steps are not true decibels."""
 
 
 class Scene(Protocol):
@@ -166,6 +168,8 @@ class Method:
     is_thread_safe = False
     """Whether two tiles may be scored at once, which pays where a tile takes many small ops."""
     maps_water = False
+    guesses_stretch = False
+    """Whether a picture that looks like dB is read so. A paper's method takes its grey levels as they are."""
     history = 0
     """How many dates earlier than the pair it can use."""
 
@@ -182,6 +186,10 @@ class Method:
         """Picklable values of the whole scene that `score` needs."""
         return None
 
+    def reach(self, survey: Any) -> tuple[int, int]:
+        """`halo` and `align`, where they depend on what the survey found."""
+        return self.halo, self.align
+
     def score(self, tile: Tile, survey: Any) -> Scores:
         raise NotImplementedError
 
@@ -196,6 +204,7 @@ class Method:
 class SeriesMethod(Method):
     """A method that can also go through a series, one date at a time."""
 
+    guesses_stretch = True
     rim = 2
     """By how many pixels two outlines of one change may differ. With 0, no neighbour is looked at."""
 

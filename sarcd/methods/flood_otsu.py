@@ -17,6 +17,8 @@ class FloodOtsu(Method):
     The score is the lesser margin over the two cuts, in log amplitude.
     """
 
+    guesses_stretch = True
+
     def __init__(self, sigma: float = 2.0, min_area: int = 0) -> None:
         super().__init__(Manual(0), min_area)
         check_number("sigma", sigma, 0, 40)

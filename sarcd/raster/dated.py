@@ -22,6 +22,6 @@ def open_place(folder: Any, scale: str = "auto", band: Any = None, nodata: float
     """Files without dates are taken in the order of their names."""
     workspace, scope = Workspace(), Scope()
     found = comparable(open_timeline(folder, None, band, workspace, must_be_dated=False), None, band, 2)
-    stack = open_stack(found.dates, union_grid(found.dates, scope), scale, nodata, scope, optional=len(found.dates))
+    stack = open_stack(found.dates, union_grid(found.dates), scale, nodata, scope, optional=len(found.dates))
     stack.notes[:0], stack.workspace = found.notes, workspace
     return stack

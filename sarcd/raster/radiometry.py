@@ -34,6 +34,8 @@ class Amplitude:
     is_calibrated: bool = False
     """Whether the amplitudes, before the factor, are the root of backscatter."""
     factor: float = 1.0
+    is_picture: bool = False
+    """Whether the band holds 256 grey levels whose steps are not known in dB."""
 
     @property
     def grid(self) -> Grid:
@@ -114,8 +116,14 @@ def _settle_nodata(item: Sampled, reading: Reading, calibrated: bool, notes: lis
         source.faint = float(reading.value(np.float32(10 ** (faint / 20))))  # type: ignore[arg-type]
 
 
+def _is_picture(seen: Evidence, reading: Reading) -> bool:
+    """By its values and not its type, so that a picture cast to float is still one."""
+    is_grey = seen.values[0] >= 0 and seen.values[-1] <= 255 and not (seen.values % 1).any()
+    return bool(is_grey) and (reading.scale != "db" or reading.is_approximate)
+
+
 def amplitudes(
-    items: list[Sampled], scales: list[str], first: list[Amplitude | None], notes: list[str]
+    items: list[Sampled], scales: list[str], first: list[Amplitude | None], notes: list[str], guess_stretch: bool
 ) -> list[Amplitude]:
     """The images of one polarisation, with one factor for all. A guess follows the ``first`` polarisation's."""
     bands, evidence = [item.source.band for item in items], [item.evidence for item in items]
@@ -124,7 +132,7 @@ def amplitudes(
         for other, band in zip(first, bands, strict=True)
         if other and other.source.band.dtype == band.dtype
     ]
-    readings = read_scales(bands, evidence, scales, any(known) if known else None)
+    readings = read_scales(bands, evidence, scales, any(known) if known or not guess_stretch else None)
     for index, other in enumerate(first):
         if other and readings[index].is_guess and "db" not in (readings[index].scale, other.scale):
             readings[index] = replace(readings[index], scale=other.scale, reason="like the first polarisation")
@@ -148,4 +156,7 @@ def amplitudes(
     if not eight_bit or any(reading.scale != "amplitude" for reading in readings):
         pooled = np.concatenate([r.amplitude(seen.values) for seen, r in zip(evidence, readings, strict=True)])
         factor = 255 / (float(np.quantile(pooled, _BRIGHT)) or float(pooled.max()) or 255)
-    return [Amplitude(item.source, reading, calibrated, factor) for item, reading in zip(items, readings, strict=True)]
+    return [
+        Amplitude(item.source, reading, calibrated, factor, _is_picture(item.evidence, reading))
+        for item, reading in zip(items, readings, strict=True)
+    ]

@@ -17,8 +17,10 @@ _SPECKLE_DB = 2.2
 """The deviation of Sentinel-1's ground-range products, of 4.4 looks. It sizes a stretch that nothing states."""
 _SPAN_DB = (6, 28)
 """What the values of a scene can span. A picture that was smoothed has less speckle, and would seem to span more."""
-_STRETCHED = 0.9
-"""The log-odds above which unnamed values are taken for stretched dB."""
+_STRETCHED = 3.5
+"""The log-odds, 33 to 1, above which unnamed values are taken for stretched dB. Crops of amplitude reach 3.3."""
+_MAYBE_STRETCHED = 0.9
+"""The log-odds above which the user is told that they may be."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Reading:
     offset: float = 0.0
     is_approximate: bool = False
     """Whether the values are dB of an unknown stretch."""
+    may_be_db: bool = False
+    """Whether values that are read as linear look somewhat like such dB."""
 
     def __str__(self) -> str:
         name = "dB" if self.scale == "db" else self.scale
@@ -40,6 +44,8 @@ class Reading:
                 f"dB of an unknown stretch ({self.reason}), so decibels are approximate; "
                 "if you know it, give --scale db:LOW:HIGH, or if it is not dB, --scale amplitude"
             )
+        if self.may_be_db:
+            return f"{name} ({self.reason}); if it is a picture in dB, as it may be, give --scale db or db:LOW:HIGH"
         if self.scale == "db" and self.gain != 1:
             name += f", {self.gain:.3g} to a unit from {self.offset:g}"
         return f"{name} ({self.reason}{'; if that is wrong, give --scale' if self.is_guess else ''})"
@@ -195,24 +201,29 @@ def _sized(readings: list[Reading], evidence: list[Evidence]) -> list[Reading]:
     return [sized(r, seen) if r.is_approximate else r for r, seen in zip(readings, evidence, strict=True)]
 
 
+def _stretch_odds(bands: list[Band], evidence: list[Evidence]) -> dict[np.dtype, float]:
+    """The log-odds that the images of each type are stretched dB. One that is plainly linear rules its type out."""
+    by_type: dict[np.dtype, list[float]] = {}
+    for band, seen in zip(bands, evidence, strict=True):
+        if not seen.is_negative_db and len(seen.values) > 1500:
+            by_type.setdefault(band.dtype, []).append(seen.for_stretched_db())
+    return {dtype: (fmean(odds) + max(odds)) / 2 for dtype, odds in by_type.items() if min(odds) > -_STRETCHED}
+
+
 def read_scales(
     bands: list[Band], evidence: list[Evidence], asked: list[str], stretched: bool | None = None
 ) -> list[Reading]:
     """The scale of each of the images of one polarisation.
 
     Where that is a guess, readings that put the images at one level are preferred. Two images are judged each on its
-    own; of more, those that allow the same readings get the same. ``stretched`` is known from another polarisation.
+    own; of more, those that allow the same readings get the same. ``stretched`` None guesses whether they are dB
+    of an unknown stretch.
     """
-    odds_by_type: dict[np.dtype, list[float]] = {}
-    for band, seen in zip(bands, evidence, strict=True):
-        if not seen.is_negative_db and len(seen.values) > 1500:
-            odds_by_type.setdefault(band.dtype, []).append(seen.for_stretched_db())
-    kinds = {
-        dtype for dtype, odds in odds_by_type.items() if (fmean(odds) + max(odds)) / 2 > _STRETCHED and min(odds) > -3.5
-    }
+    by_type = _stretch_odds(bands, evidence)
+    stretch_odds = [by_type.get(band.dtype, -math.inf) for band in bands]
     options = [
-        _options(band, seen, name, band.dtype in kinds if stretched is None else stretched)
-        for band, seen, name in zip(bands, evidence, asked, strict=True)
+        _options(band, seen, name, odds > _STRETCHED if stretched is None else stretched)
+        for band, seen, name, odds in zip(bands, evidence, asked, stretch_odds, strict=True)
     ]
     keys = [index if len(bands) <= 2 else tuple(own) for index, own in enumerate(options)]
     choices = {key: list(own) for key, own in zip(keys, options, strict=True)}
@@ -228,4 +239,8 @@ def read_scales(
         return own - 6 * min(max(levels) - min(levels), 1.5) - 3 * mixed
 
     candidates = (dict(zip(choices, chosen, strict=True)) for chosen in product(*choices.values()))
-    return _sized(max(([chosen[key] for key in keys] for chosen in candidates), key=odds), evidence)
+    best = _sized(max(([chosen[key] for key in keys] for chosen in candidates), key=odds), evidence)
+    return [
+        replace(reading, may_be_db=name == "auto" and reading.scale != "db" and own > _MAYBE_STRETCHED)
+        for reading, name, own in zip(best, asked, stretch_odds, strict=True)
+    ]

@@ -45,6 +45,8 @@ class Stack:
     other_files: list[Path] = field(default_factory=list)
     workspace: object = None
     """Keeps unpacked files in being."""
+    needed: Counted | None = None
+    """Tiles that hold none of this are skipped."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in self.__dict__.items() if key not in ("sample", "workspace")}
@@ -104,15 +106,16 @@ class Stack:
         return patches
 
 
-def _within(grid: Grid, scope: Scope, label: str) -> Grid:
+def area_window(grid: Grid, scope: Scope, label: str) -> Window:
+    """The part of a grid that holds the area of interest, which must not miss it."""
     if (window := scope.window(grid)).is_empty:
         assert scope.aoi is not None
         raise SarcdError(f"{scope.aoi.label}: lies outside {label}; check its place, and that longitudes come first")
-    return grid.cropped(window)
+    return window
 
 
-def common_grid(dates: list[Acquisition], scope: Scope) -> Grid:
-    """The first date's grid, where all the others and the area of interest cover it."""
+def common_grid(dates: list[Acquisition]) -> Grid:
+    """The first date's grid, where all the others cover it."""
     (first, label), *others = ((enclosing(parts), parts[0].label) for date in dates for parts in date.channels)
     window = Window.whole(first.shape)
     for grid, other in others:
@@ -121,15 +124,15 @@ def common_grid(dates: list[Acquisition], scope: Scope) -> Grid:
         raise SarcdError(f"{label}: its polarisations and dates have no area in common; give one with --band")
     if first.transform is None and not first.gcps and others:
         first = enclosing(dates[-1].channels[0])  # Of the same size, and perhaps georeferenced.
-    return _within(first.cropped(window), scope, label)
+    return first.cropped(window)
 
 
-def union_grid(dates: list[Acquisition], scope: Scope) -> Grid:
+def union_grid(dates: list[Acquisition]) -> Grid:
     """The first date's grid, grown to hold the others."""
     bands = [band for date in dates for band in date.channels[0]]
     if any(band.grid.transform is None for band in bands):
-        return common_grid(dates, scope)
-    return _within(enclosing(bands), scope, dates[0].label)
+        return common_grid(dates)
+    return enclosing(bands)
 
 
 def _sampled(date: Acquisition, grid: Grid, nodata: float | None, scope: Scope) -> list[list[Sampled]]:
@@ -161,11 +164,18 @@ def _grid_notes(parts: list[Amplitude], grid: Grid, is_cut: bool) -> list[str]:
 
 
 def open_stack(
-    dates: list[Acquisition], grid: Grid, scale: str, nodata: float | None, scope: Scope, optional: int = 0
+    dates: list[Acquisition],
+    grid: Grid,
+    scale: str,
+    nodata: float | None,
+    scope: Scope,
+    optional: int = 0,
+    guess_stretch: bool = True,
 ) -> Stack:
     """Work out each band's scale and nodata, and put all on ``grid``. ``scale`` is one name, or ``before,after``.
 
     Of the first ``optional`` dates, those that cannot be read or have no data here are named and left out.
+    Without ``guess_stretch``, values are dB of an unknown stretch only if a name, a tag or ``scale`` says dB.
     """
     notes: list[str] = []
     found: dict[Acquisition, list[list[Sampled]]] = {}
@@ -183,7 +193,8 @@ def open_stack(
     for channel in zip(*found.values(), strict=True):
         owners = [index for index, items in enumerate(channel) for _ in items]
         first = [parts[index][0][0] if parts[index] else None for index in owners]
-        read = amplitudes([item for items in channel for item in items], [scales[i] for i in owners], first, notes)
+        items = [item for own in channel for item in own]
+        read = amplitudes(items, [scales[index] for index in owners], first, notes, guess_stretch)
         for index, date_parts in enumerate(parts):
             date_parts.append([part for part, owner in zip(read, owners, strict=True) if owner == index])
     layers = [[on_grid(own[0], grid) if len(own) == 1 else Mosaic(list(own), grid) for own in date] for date in parts]

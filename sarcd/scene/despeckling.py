@@ -20,7 +20,7 @@ from sarcd.raster import write
 from sarcd.raster.acquisition import matched, open_dates
 from sarcd.raster.areas import Scope
 from sarcd.raster.scale import Reading
-from sarcd.raster.stack import Stack, common_grid, open_stack
+from sarcd.raster.stack import Stack, area_window, common_grid, open_stack
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
 from sarcd.scene.planes import Plane, Planes
@@ -115,7 +115,8 @@ def despeckle_scene(
     bands = dates[0].channels[0]
     if aoi is None:
         limits.check_size(bands)
-    grid = common_grid(dates, scope)
+    grid = common_grid(dates)
+    grid = grid.cropped(area_window(grid, scope, bands[0].label))
     planes = Planes(grid.shape, limits.scratch)
     tile_bytes = tile_pixels(grid.shape, side, network.halo) * FfdnetMethod.bytes_per_pixel
     limits.check_job(bands, planes, 8, tile_bytes, workers or 1)  # The plane, and as much for the output.

@@ -9,9 +9,10 @@ import torch
 from sarcd.config import MethodChoice, choose_method
 from sarcd.errors import SarcdError
 from sarcd.files import PathLike
-from sarcd.methods.base import Method
+from sarcd.methods.base import Method, SeriesMethod
 from sarcd.raster.acquisition import Acquisition, matched, open_dates, pair_warnings
 from sarcd.raster.areas import Scope
+from sarcd.raster.context import Context
 from sarcd.raster.stack import common_grid, open_stack
 from sarcd.raster.timeline import history_of, open_timeline
 from sarcd.scene.executors import open_executor
@@ -77,7 +78,8 @@ class Detection:
         bands = [band for date in (*pair, *earlier) for parts in date.channels for band in parts]
         if aoi is None:
             limits.check_size(bands)
-        grid = common_grid(pair, scope)
+        self.context = Context.of(common_grid(pair), scope, pair[0].channels[0][0].label)
+        grid, scope = self.context.grid, self.context.scope
         self.planes = Planes(grid.shape, limits.scratch)
         if earlier and tile is None:
             self.side = min(self.side, HISTORY_TILE)
@@ -86,9 +88,12 @@ class Detection:
         )
         plane_bytes = PLANE_BYTES + STEP_BYTES * keep_steps + PAIR_BYTES * keep_pair
         limits.check_job(bands, self.planes, plane_bytes, tile_bytes, workers or 1)
-        stack = open_stack([*earlier, *pair], grid, scale, nodata, scope, optional=len(earlier))
+        stack = open_stack([*earlier, *pair], grid, scale, nodata, scope, len(earlier), self.method.guesses_stretch)
         stack.workspace = workspace
-        self.stack, self.shift = registered(stack, register)
+        self.around, self.shift = registered(stack, register)
+        self.stack = self.context.cut(self.around)
+        if isinstance(self.method, SeriesMethod):
+            self.around = self.context.needing_only_the_area(self.around)
         self.stack.notes[:0] = choice.notes
         self.stack.notes += notes
         first_parts = [layer.source.band for layer in stack.amplitudes]
@@ -97,8 +102,9 @@ class Detection:
 
     def run(self, device: str | torch.device = "auto", scheduler: str | None = None, progress: bool = False) -> Result:
         with open_executor(device, self.workers, scheduler) as executor:
-            scene = TiledScene(self.stack, self.side, executor, progress)
+            scene = TiledScene(self.around, self.side, executor, progress)
             maps = run_method(scene, self.method, self.planes, self.keep_steps, self.only, self.keep_pair)
+        maps = maps if self.context.asked.aoi is None else maps.cut(self.context)
         return Result(maps, self.stack, self.choice, self.reading, self.shift, time.perf_counter() - self.start)
 
 

@@ -1,7 +1,7 @@
 """Survey, score and decide, tile by tile. A small image is the case of one tile."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from torch import Tensor
 from sarcd.errors import SarcdError
 from sarcd.methods.base import Method, Rule, Scores, Tile
 from sarcd.methods.classifiers import Threshold
+from sarcd.raster.context import Context
 from sarcd.scene.executors import LocalExecutor
 from sarcd.scene.planes import Plane, Planes
 from sarcd.scene.regions import drop_small_regions
@@ -42,6 +43,15 @@ class Maps:
             if name not in self.steps:
                 self.steps[name] = self.planes.new(np.float32)
             self.steps[name].write(window, image)
+
+    def cut(self, context: Context) -> "Maps":
+        """The area of interest alone."""
+        planes, old = replace(self.planes, shape=context.area.shape), [self.labels, self.score, self.brighter]
+        old += [*self.steps.values(), *self.extras.values()]
+        new = dict(zip(old, planes.cut(old, context, {self.labels: NODATA}), strict=True))
+        steps, extras = ({name: new[plane] for name, plane in own.items()} for own in (self.steps, self.extras))
+        labels, score, brighter = (new[plane] for plane in old[:3])
+        return Maps(planes, labels, score, brighter, steps, self.threshold, extras, self.totals)
 
 
 @dataclass
@@ -85,8 +95,9 @@ def _score_tile(method: Method, survey: Any, keep_steps: bool, keep_pair: bool, 
 
 def _score(scene: TiledScene, method: Method, maps: Maps, keep_steps: bool, keep_pair: bool) -> StoredScores:
     scores = StoredScores(maps.score, maps.labels, scene.executor.device)
-    task, empty = partial(_score_tile, method, method.survey(scene), keep_steps, keep_pair), set(scene.windows)
-    for window, scored in scene.map(task, method.halo, method.align, "scoring", method.is_thread_safe):
+    survey, empty = method.survey(scene), set(scene.windows)
+    task = partial(_score_tile, method, survey, keep_steps, keep_pair)
+    for window, scored in scene.map(task, *method.reach(survey), "scoring", method.is_thread_safe):
         if not np.isfinite([scored.low, scored.high]).all():
             raise SarcdError(f"{scene.stack.labels[0]}: gives scores that are not finite; check --scale and --nodata")
         empty.remove(window)

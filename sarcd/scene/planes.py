@@ -9,6 +9,7 @@ import numpy as np
 
 from sarcd.errors import SarcdError
 from sarcd.files import PathLike
+from sarcd.raster.context import Context
 from sarcd.windows import Shape, Window
 
 IN_MEMORY_PIXELS = 2**24
@@ -74,3 +75,12 @@ class Planes:
 
     def new(self, dtype: Any) -> Plane:
         return DiskPlane(self.shape, dtype, self.scratch) if self.on_disk else Plane(self.shape, dtype)
+
+    def cut(self, planes: list[Plane], context: Context, nodata: dict[Plane, int]) -> list[Plane]:
+        """Copies of the area of interest of larger planes. Pixels outside it get the plane's ``nodata``, or 0."""
+        copies = [self.new(plane.dtype) for plane in planes]
+        for strip, source, counted in context.pieces():
+            for plane, copy in zip(planes, copies, strict=True):
+                values, fill = plane.read(source), plane.dtype.type(nodata.get(plane, 0))
+                copy.write(strip, values if counted is None else np.where(counted, values, fill))
+        return copies

@@ -87,7 +87,7 @@ class _TileTask:
     def read(self, core: Window, device: torch.device) -> Tile | None:
         """None if the pair has no data in the core. A series has no one pair to go by."""
         window = core.grown(self.halo, self.stack.grid.shape, self.align)
-        if (counted := self.stack.counted.read(core)) is not None and not counted.any():
+        if (counted := (self.stack.needed or self.stack.counted).read(core)) is not None and not counted.any():
             return None
         tile = Tile.of(LazyDates(self.stack, window, device), window, core)
         return tile if self.is_series or tile.valid is None or tile.trimmed(tile.valid).any() else None
@@ -151,7 +151,8 @@ class TiledScene:
     def radiometry(self) -> Radiometry:
         parts = [own[0] for own in self.stack.parts[-1]]
         units = tuple(part.factor for part in parts) if all(part.is_calibrated for part in parts) else None
-        return Radiometry(units, any(part.reading.is_approximate for part in self.stack.amplitudes))
+        pair = self.stack.amplitudes
+        return Radiometry(units, any(p.reading.is_approximate for p in pair), all(p.is_picture for p in pair))
 
     def note(self, text: str) -> None:
         self.stack.notes.append(text)

@@ -1,7 +1,7 @@
 """What a series leaves for each pixel, and how a tile of it is made."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from sarcd.evidence.dates import Date
 from sarcd.evidence.tracking import Tracker
 from sarcd.methods.base import SeriesMethod, Tile
 from sarcd.ops.windows import block_mean
+from sarcd.raster.context import Context
 from sarcd.scene.planes import Planes
 from sarcd.scene.tiled import to_array
 from sarcd.windows import Shape, Window
@@ -37,22 +38,27 @@ class TileRecord:
     """Each date's blocks that start in the core."""
 
 
-def _blocks(core: Window, factor: int) -> Window:
-    return Window(*(-(-edge // factor) for edge in core))
+def _blocks(core: Window, area: Window, factor: int) -> Window:
+    """Those of the area's blocks that start in the core."""
+    return Window(*(-(-edge // factor) for edge in core.overlap(area).moved(-area.top, -area.left)))
 
 
-def follow_tile(method: SeriesMethod, survey: Any, only: str | None, factor: int, tile: Tile) -> TileRecord:
-    """Go through the dates in order. The tile's origin must be a multiple of ``factor``."""
-    count, blocks = len(tile.dates), _blocks(tile.core, factor)
+def follow_tile(
+    method: SeriesMethod, survey: Any, only: str | None, area: Window, factor: int, tile: Tile
+) -> TileRecord:
+    """Go through the dates in order. Pictures show the ``area``, and need a halo of ``factor`` less one."""
+    count, blocks = len(tile.dates), _blocks(tile.core, area, factor)
+    pictured = Window(*(factor * edge for edge in blocks)).moved(area.top, area.left).overlap(area)
     codes = np.zeros((math.ceil(count / PER_BYTE), *tile.core.shape), np.uint8)
-    pictures = np.zeros((count, *blocks.shape), np.float16)
+    pictures = np.zeros((count, *(max(length, 0) for length in blocks.shape)), np.float16)
 
     def note(index: int, date: Date, began: torch.Tensor) -> None:
         code = (began < 0) * (DARKER * (only != "brighter")) + (began > 0) * (BRIGHTER * (only != "darker"))
         code = code if date.valid is None else code.masked_fill(~tile.trimmed(date.valid), MISSING)
         codes[index // PER_BYTE] |= to_array(code.byte()) << 2 * (index % PER_BYTE)
-        small = block_mean(date.amplitudes[0], factor, date.valid).clamp(max=6e4)
-        pictures[index] = to_array(small[blocks.inside(_blocks(tile.window, factor))])
+        if not blocks.is_empty:
+            shown = date.cropped(*pictured.inside(tile.window))
+            pictures[index] = to_array(block_mean(shown.amplitudes[0], factor, shown.valid).clamp(max=6e4))
 
     first = tile.dates[0]
     note(0, first, torch.zeros_like(tile.trimmed(first.amplitudes[0])))
@@ -67,11 +73,12 @@ def follow_tile(method: SeriesMethod, survey: Any, only: str | None, factor: int
 class Record:
     """The whole scene's. Four dates share a plane."""
 
-    def __init__(self, planes: Planes, dates: int) -> None:
-        self.dates, self.factor = dates, picture_factor(planes.shape, dates)
+    def __init__(self, planes: Planes, dates: int, area: Window) -> None:
+        """``area`` is the part that the pictures show."""
+        self.planes, self.dates, self.area, self.factor = planes, dates, area, picture_factor(area.shape, dates)
         self._codes = [planes.new(np.uint8) for _ in range(math.ceil(dates / PER_BYTE))]
         self.lasting_db = planes.new(np.float16)
-        self.pictures = np.zeros((dates, *_blocks(Window.whole(planes.shape), self.factor).shape), np.float16)
+        self.pictures = np.zeros((dates, *_blocks(area, area, self.factor).shape), np.float16)
 
     def write(self, window: Window, tile: TileRecord | None) -> None:
         """None is a tile without data."""
@@ -79,7 +86,13 @@ class Record:
             plane.write(window, 255 if tile is None else tile.codes[index])
         if tile is not None:
             self.lasting_db.write(window, tile.lasting_db)
-            self.pictures[:, *_blocks(window, self.factor).slices] = tile.pictures
+            if tile.pictures.size:
+                self.pictures[:, *_blocks(window, self.area, self.factor).slices] = tile.pictures
+
+    def cut(self, context: Context) -> None:
+        """Keep the area of interest alone."""
+        self.planes, missing = replace(self.planes, shape=context.area.shape), dict.fromkeys(self._codes, 255)
+        self.lasting_db, *self._codes = self.planes.cut([self.lasting_db, *self._codes], context, missing)
 
     def read(self, index: int, window: Window) -> np.ndarray:
         """The codes of one date."""

@@ -14,6 +14,7 @@ from sarcd.errors import SarcdError
 from sarcd.files import PathLike
 from sarcd.methods.base import SeriesMethod
 from sarcd.raster.areas import Scope
+from sarcd.raster.context import Context
 from sarcd.raster.dated import comparable
 from sarcd.raster.stack import open_stack, union_grid
 from sarcd.raster.timeline import Timeline, open_timeline
@@ -59,27 +60,28 @@ class Series:
         bands = [band for one in chosen for parts in one.channels for band in parts]
         if aoi is None:
             limits.check_size(bands)
-        grid, self.side = union_grid(chosen, scope), tile_side(tile, min(self.method.tile, HISTORY_TILE))
+        self.context = Context.of(union_grid(chosen), scope, chosen[0].label)
+        grid, self.side = self.context.grid, tile_side(tile, min(self.method.tile, HISTORY_TILE))
         plane_bytes = math.ceil(len(chosen) / PER_BYTE) + 8
         self.planes = Planes(grid.shape, limits.scratch, weight=plane_bytes / 10)
         tile_bytes = tile_pixels(grid.shape, self.side, self.method.halo) * (self.method.bytes_per_pixel + _STATE_BYTES)
         limits.check_job(bands, self.planes, plane_bytes, tile_bytes, workers or 1)
-        self.stack = open_stack(chosen, grid, scale, nodata, scope, optional=len(chosen))
-        self.stack.workspace = workspace
+        stack = open_stack(chosen, grid, scale, nodata, self.context.scope, optional=len(chosen))
+        stack.workspace = workspace
+        self.stack, self.around = self.context.cut(stack), self.context.needing_only_the_area(stack)
         self.stack.notes[:0] = [*choice.notes, *found.notes]
         self.table = Timeline(self.stack.dates).table()
 
     def run(
         self, device: str | torch.device = "auto", scheduler: str | None = None, progress: bool = False
     ) -> SeriesResult:
-        method, record = self.method, Record(self.planes, len(self.stack.dates))
+        method, record = self.method, Record(self.planes, len(self.stack.dates), self.context.area)
         with open_executor(device, self.workers, scheduler) as executor, torch.no_grad():
-            scene = TiledScene(self.stack, self.side, executor, progress, is_series=True)
-            task, empty = (
-                partial(follow_tile, method, method.survey(scene), self.only, record.factor),
-                set(scene.windows),
-            )
-            for window, tile in scene.map(task, method.halo, math.lcm(method.align, record.factor), "following"):
+            scene = TiledScene(self.around, self.side, executor, progress, is_series=True)
+            survey, empty = method.survey(scene), set(scene.windows)
+            task = partial(follow_tile, method, survey, self.only, record.area, record.factor)
+            halo, align = method.reach(survey)
+            for window, tile in scene.map(task, max(halo, record.factor - 1), align, "following"):
                 record.write(window, tile)
                 empty.remove(window)
         for window in empty:
@@ -87,7 +89,9 @@ class Series:
         for index in range(1, record.dates) if method.min_area > 1 else ():
             for window, small in small_regions(scene.shape, partial(record.began, index), method.min_area):
                 record.unmark(index, window, small)
-        return SeriesResult(record, self.planes, self.stack, self.choice, time.perf_counter() - self.start)
+        if self.context.asked.aoi is not None:
+            record.cut(self.context)
+        return SeriesResult(record, record.planes, self.stack, self.choice, time.perf_counter() - self.start)
 
 
 def series(

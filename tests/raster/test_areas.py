@@ -7,7 +7,7 @@ import shapely
 from affine import Affine
 from deliveries import FIELDS, FLOOD, N, pair_of, power, scene
 from rasterio.warp import transform, transform_geom
-from support import UTM, agreement, read, write
+from support import UTM, agreement, disc, quiet_dates, read, stepped, water, write
 
 import sarcd
 
@@ -114,3 +114,37 @@ def test_regions_in_each_format_across_the_antimeridian(cli, tmp_path, name):
     assert fields[list(about["fields"]).index("area_ha")] == pytest.approx([136], abs=1.5)
     cli("detect", pair[0], pair[0], "--out", "map.tif", "--regions", name)
     assert not len(pyogrio.raw.read(name)[2])
+
+
+def box_raster(shape, window):
+    area = np.zeros(shape, np.uint8)
+    area[window] = 1
+    return write("area.tif", area)
+
+
+@pytest.mark.parametrize("method", ["auto", "flood", "pca_kmeans"])
+def test_an_area_inside_a_change_is_the_whole_maps_part(cli, method):
+    (before, after), window = quiet_dates(2, (700, 760)), np.s_[355:385, 401:431]
+    after = np.where(disc((700, 760), 40, 370, 420), water((700, 760)), after)
+    files = [write(f"{name}.tif", image, ["VV", "VH"]) for name, image in (("a", before), ("b", after))]
+    whole, part = (sarcd.detect(*files, method, aoi=aoi) for aoi in (None, box_raster((700, 760), window)))
+    assert part.changed.mean() > 0.99 and np.array_equal(part.changed, whole.changed[window])
+    assert part.change_db.mean() == pytest.approx(whole.change_db[window].mean(), abs=0.1)
+    assert part.grid.transform == UTM["transform"] * Affine.translation(401, 355) and part.summary.valid == 900
+
+
+@pytest.mark.parametrize("tile", [None, 47])
+def test_an_area_of_a_series_is_the_whole_series_part(cli, tile):
+    dates, window = quiet_dates(4, (120, 130)), np.s_[37:90, 51:99]
+    dates[2:] = stepped(dates[2:], disc((120, 130), 30, 60, 60), -6)
+    files = [write(f"2024010{day}.tif", date, ["VV", "VH"]) for day, date in enumerate(dates, 1)]
+    whole, part = sarcd.series(files), sarcd.series(files, aoi=box_raster((120, 130), window), tile=tile)
+    assert part.lasting.any() and np.array_equal(part.first, whole.first[window])
+    assert np.array_equal(part.record.pictures, whole.record.pictures[:, *window])
+
+
+def test_an_area_without_data_is_refused(cli):
+    dates, window = quiet_dates(2), np.s_[10:30, 10:30]
+    dates[:, :, :40] = np.nan
+    files = [write(f"{index}.tif", date) for index, date in enumerate(dates[:, 0])]
+    assert "--aoi" in cli.fails("detect", *files, "--out", "map.tif", "--aoi", box_raster((96, 96), window))

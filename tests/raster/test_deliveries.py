@@ -28,7 +28,7 @@ from deliveries import (
 )
 from rasterio.rpc import RPC
 from rasterio.warp import calculate_default_transform, reproject, transform
-from support import UTM, agreement, read, write
+from support import UTM, agreement, read, scene_files, write
 
 import sarcd
 from sarcd.errors import SarcdError
@@ -303,10 +303,11 @@ def test_xarray_is_placed_by_its_coordinates_and_read_by_window(tmp_path):
     assert_found(sarcd.detect(*(date.to_dataset(name="VV") for date in (before, after))))
 
     def guarded(block, block_info):
-        assert block_info[0]["chunk-location"] == (0, 0), "read outside the area of interest"
+        assert block_info[0]["chunk-location"] == (0, 0), "read beyond the area of interest and its margin"
         return block
 
-    lazy = [date.copy(data=date.chunk(128).data.map_blocks(guarded, dtype=np.float32)) for date in (before, after)]
+    large = map(array, pair_of(tmp_path, lambda p: np.tile(p, (3, 3)), name="large{}.tif"))
+    lazy = [date.copy(data=date.chunk(384).data.map_blocks(guarded, dtype=np.float32)) for date in large]
     area = write(tmp_path / "area.tif", np.ones((90, 90), np.uint8))
     assert sarcd.detect(*lazy, aoi=area).changed.shape == (90, 90)
     with pytest.raises(SarcdError, match="not evenly spaced"):
@@ -375,3 +376,18 @@ def test_netcdf_without_cf_attributes_is_the_right_way_up(tmp_path, way):
         dataset.to_netcdf(tmp_path / name, engine="h5netcdf")
     result = sarcd.detect(tmp_path / "a.nc", tmp_path / "b.nc")
     assert agreement(result.changed, top) > 0.995 and result.grid.transform == (UTM["transform"] if way else None)
+
+
+@pytest.mark.parametrize("method", ["mrffcm", "morph_kmeans", "srmr_msmrfcm", "mwp_ssim", "ffdnet_kmeans"])
+def test_a_papers_method_takes_grey_levels_as_they_are(method):
+    pair = [stretch(values, -35, 5, np.uint8) for values in scene()]
+    guessed, plain = (sarcd.detect(*pair, method, scale=scale) for scale in ("auto", "amplitude"))
+    assert np.array_equal(guessed.changed, plain.changed) and "--scale db" in " ".join(guessed.notes)
+
+
+def test_no_crop_of_bern_is_read_as_db(data):
+    pair, dice = [read(path) for path in scene_files(data, "bern")[:2]], random.Random(0)
+    for _ in range(24):
+        top, left, side = dice.randint(0, 100), dice.randint(0, 100), dice.randint(120, 200)
+        crops = [image[top : top + side, left : left + side] for image in pair]
+        assert sarcd.detect(*crops).reading["scale"] == ["amplitude"] * 2
