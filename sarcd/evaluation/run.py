@@ -25,7 +25,8 @@ def evaluate(cfg: DictConfig, folder: Path, typed: list[str], gpu: int | None = 
     """
     config: Any = OmegaConf.to_container(cfg, resolve=True)
     cases = plan(config, typed)
-    for note in dict.fromkeys(note for case in cases for note in case.choice.notes):
+    methods = [choice.build() for choice in {case.label: case.choice for case in cases}.values()]
+    for note in dict.fromkeys(note for own in (*(case.choice for case in cases), *methods) for note in own.notes):
         print(note)
     save_run_config(cfg, folder)
     options = {key: config[key] for key in ("scale", "band", "nodata", "register", "tile")}

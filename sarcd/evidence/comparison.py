@@ -1,21 +1,22 @@
-"""Two dates side by side: their local gain and noise, and how far each place stands out from that noise."""
+"""Two dates side by side, after a local radiometric normalisation."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import torch
 from torch import Tensor
 
+from sarcd.evidence.cfar import PATCHINESS, SIZES, Tests, cfar
 from sarcd.evidence.dates import Date, block_weights, common, signal
 from sarcd.nets.changenet import ChangeNet
-from sarcd.ops.local import CELL, local_gain, local_mean, local_spread
-from sarcd.ops.pyramids import SIZES, at_blocks, binomial_mean, halved, pyramid
-from sarcd.ops.windows import enlarge, pad_edges
+from sarcd.ops.local import CELL, local_mean
+from sarcd.ops.pyramids import DB, binomial_mean, halved, pyramid
+from sarcd.ops.windows import binomial_sum, enlarge, pad_edges
 from sarcd.windows import Window
 
-_PATCHY = 0.13
-"""1.1 dB. Where fields differ by this much, their commonest step is half chance, and half of it is taken as gain."""
+DRIFT, _STEADINESS = 0.85 / DB, 0.1
+"""Ground within about this of the scene's gain moves the local one, against the scene's own counting as this share of
+the ground. So a local gain strays by at most 1 dB, and a wide step of over 2 dB stays a change."""
 
 
 @dataclass(eq=False)
@@ -32,18 +33,14 @@ class Comparison:
     """The log-ratio less the gain, at half size, and 0 on nodata."""
     weights: Tensor
     """``(h, w)``: how much each 8×8 block counts as land."""
-    restlessness: list[Tensor] | None = None
-    """For each of the `levels`, a factor on the noise of places that varied more than their surroundings before."""
+    patchiness: float = PATCHINESS
+    caution: list[Tensor] | None = None
+    """For each size of the `tests`, a factor on the noise of places whose temporal variance is high."""
 
     @cached_property
     def share(self) -> Tensor | None:
         """The part of each 2×2 block that both dates cover."""
         return common(self.before.share, self.after.share)
-
-    @property
-    def shares(self) -> list[Tensor]:
-        """`share` at the size of each of the `levels`."""
-        return pyramid(torch.ones_like(self.ratio[0]) if self.share is None else self.share)
 
     @cached_property
     def valid(self) -> Tensor | None:
@@ -55,39 +52,28 @@ class Comparison:
         return pyramid(self.ratio)
 
     @cached_property
-    def spread(self) -> Tensor:
-        """The deviation of each level on the unchanged ground: ``(P, 3, rows, columns)`` for the cells."""
-        return local_spread(at_blocks(self.levels), self.weights)
-
-    @cached_property
-    def noise(self) -> list[Tensor]:
-        """The deviation to expect of each sample of the `levels`."""
-        sizes = enumerate(zip(SIZES, self.levels, strict=True))
-        noise = [enlarge(self.spread[:, at], CELL // size, level.shape) for at, (size, level) in sizes]
-        return noise if self.restlessness is None else [a * b for a, b in zip(noise, self.restlessness, strict=True)]
-
-    @cached_property
-    def significance(self) -> list[Tensor]:
-        """Each level in deviations: of the polarisation that stands out most, or of both together."""
-        return [_combined(level / noise) for level, noise in zip(self.levels, self.noise, strict=True)]
+    def tests(self) -> Tests:
+        return cfar(self.ratio, self.share, self.weights, self.patchiness, self.caution)
 
     def reversed(self) -> "Comparison":
         """With the dates the other way round."""
-        return Comparison(self.after, self.before, self.mean, -self.gain, -self.ratio, self.weights, self.restlessness)
+        return replace(self, before=self.after, after=self.before, gain=-self.gain, ratio=-self.ratio)
 
     @cached_property
     def _factors(self) -> Tensor:
         """For each date and cell: what takes out half the gain, and divides by the mean."""
         return torch.stack([self.gain / 2, self.gain / -2]).exp_() / self.mean
 
-    def damped(self, offset: float) -> Tensor:
-        """The log-ratio at half size, with ``offset`` times the mean amplitude added to both dates."""
-        factors = enlarge(self._factors, CELL // 2, self.ratio.shape)
-        low, high = (
-            factor.mul_(date.half).add_(offset) for factor, date in zip(factors, (self.before, self.after), strict=True)
-        )
-        ratio = high.div_(low).log_()
-        return ratio if self.share is None else ratio.mul_(self.share)
+    @cached_property
+    def brightness(self) -> Tensor:
+        """At half size: the brighter date's amplitude over the mean around, in the last polarisation.
+
+        Of two, that is the cross-polarised one, in which water stays dark whatever the wind.
+        """
+        halves = torch.stack([self.before.half[-1], self.after.half[-1]])
+        present = torch.ones_like(halves[0]) if self.share is None else self.share
+        levels = binomial_sum(halves.mul_(present), 6).mul_(enlarge(self._factors[:, -1], CELL // 2, present.shape))
+        return torch.maximum(*levels).div_(binomial_sum(present, 6).clamp_(min=1e-6))
 
     def levelled(self, window: Window) -> tuple[Tensor, Tensor, Tensor | None]:
         """A window of both dates at one gain and over their mean, and its valid pixels. It must start on a cell."""
@@ -100,16 +86,14 @@ class Comparison:
         return before, after, None if valid is None or valid.all() else valid
 
     def noise_in(self, window: Window) -> Tensor:
-        """`noise` as the network takes it: ``(P, 3, h, w)`` at half size, padded to its stride."""
+        """The spread as the network takes it: ``(P, 3, h, w)`` at half size, padded to its stride."""
         padded = Window(
             window.top, window.left, *(-(-edge // ChangeNet.stride) * ChangeNet.stride for edge in window[2:])
         )
-        noise = _window_of(self.spread, padded, CELL, 2)
-        if self.restlessness is None:
+        noise = _window_of(self.tests.spread[:, :3], padded, CELL, 2)
+        if self.caution is None:
             return noise
-        return noise * torch.stack(
-            [_window_of(own, padded, size, 2) for own, size in zip(self.restlessness, SIZES, strict=True)]
-        )
+        return noise * torch.stack([_window_of(self.caution[at], padded, SIZES[at].spacing, 2) for at in range(3)])
 
 
 def _window_of(small: Tensor, window: Window, size: int, sample: int) -> Tensor:
@@ -123,11 +107,18 @@ def _window_of(small: Tensor, window: Window, size: int, sample: int) -> Tensor:
     return large[..., rows, columns]
 
 
-def _combined(deviations: Tensor) -> Tensor:
-    """The polarisations share rain but not speckle. Their errors correlate by about 0.4."""
-    if len(deviations) == 1:
-        return deviations[0].abs()
-    return torch.maximum(deviations.abs().amax(0), deviations.sum(0).abs_().div_(math.sqrt(2 * 1.4)))
+def _local_gain(steps: Tensor, weights: Tensor, no_gain: Tensor) -> Tensor:
+    """For each cell, the mean of the ``(P, h, w)`` blocks around that agree with a likely gain.
+
+    The scene's gain has been taken out of the blocks, so 0 is likely. So is ``no_gain`` ``(P,)``, on ground that a
+    shower missed. The one that more ground agrees with prevails.
+    """
+    starts = torch.stack([torch.zeros_like(no_gain), no_gain])[..., None, None]
+    agreement = torch.exp(-0.5 * ((steps - starts) / DRIFT).square())
+    support = local_mean(agreement, weights)
+    gains = starts + local_mean((steps - starts) * agreement, weights) / (support + _STEADINESS)
+    votes = (support + support.new_tensor([_STEADINESS, 0]).view(2, 1, 1, 1)).pow(4)
+    return (gains * votes).sum(0) / votes.sum(0)
 
 
 def compare(before: Date, after: Date, scene_gain: Tensor | None) -> Comparison:
@@ -147,9 +138,8 @@ def compare(before: Date, after: Date, scene_gain: Tensor | None) -> Comparison:
     weights, ratio = block_weights(first, second, signal(before, after)), second - first
     gain = torch.zeros_like(mean)
     if scene_gain is not None:
-        steps = halved(halved(ratio)) / coverage.clamp(min=1e-6)
-        patchiness = local_spread(binomial_mean(steps), weights)
-        gain = local_gain(steps, weights, -start) / (1 + (patchiness / _PATCHY).square())
+        steps = binomial_mean(halved(halved(ratio))) / binomial_mean(coverage).clamp(min=1e-6)
+        gain = _local_gain(steps, weights, -start)
         ratio -= enlarge(gain, CELL // 2, ratio.shape)
     return Comparison(
         before, after, mean, gain + start[:, None, None], ratio if share is None else ratio * share, weights

@@ -1,12 +1,22 @@
-"""The gain from each date to the next, over the whole scene."""
+"""Radiometric normalisation of the whole scene: the gain from each date to the next."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
 from sarcd.evidence.dates import Blocks, Date
-from sarcd.ops.land import land_gain
+from sarcd.ops.pyramids import DB
+
+GAIN_WIDTH = 1.2 / DB
+"""Blocks whose steps agree within about this share one gain."""
+_WEATHER = 2.6 / DB
+"""Each such distance from no gain makes a gain e times less likely."""
+_CALIBRATION = 0.6 / DB
+"""In like weather, two dates from one radar agree within this."""
+_DOUBTFUL = 1 / 3
+"""A second gain with these odds against the chosen one is reported."""
 
 
 @dataclass(frozen=True)
@@ -17,22 +27,63 @@ class Link:
     """``(P,)``: the log-ratio of the unchanged land."""
     is_brighter: bool
     """Whether the later date is. Work is done with the brighter first, so that swapping the dates changes nothing."""
+    rival: float | None = None
+    """The first polarisation's log-ratio on other ground, which might as well be the unchanged part."""
 
 
-def _link(pairs: list[tuple[Date, Date]]) -> tuple[Link, Blocks]:
+def _prior(gains: Tensor, is_calibrated: bool) -> Tensor:
+    """How likely each of ``(n, P)`` gains is beforehand, up to a factor. Any gain is possible, however large."""
+    weather = torch.exp(-gains.abs().mean(1) / _WEATHER) + 0.02
+    return weather + 1.5 * is_calibrated * torch.exp(-0.5 * (gains / _CALIBRATION).square().mean(1))
+
+
+def _support(steps: Tensor, weights: Tensor, gains: Tensor) -> Tensor:
+    """``(n, blocks)``: how far each block agrees with each of ``(n, P)`` gains."""
+    return torch.exp(-0.5 * ((steps - gains[..., None]) / GAIN_WIDTH).square().mean(1)) * weights
+
+
+def scene_gain(steps: Tensor, weights: Tensor, usual: Tensor, is_calibrated: bool) -> tuple[Tensor, float | None]:
+    """The most probable gain ``(P,)`` of ``(P, n)`` blocks' log-ratios, and its rival if it has one.
+
+    Candidates are the modes of the log-ratio, found by mean shift. The odds of one are the ground that it explains
+    times its prior, which peaks at no gain and at ``usual``, the gain that leads back to the earlier dates' level.
+    There the ``weights`` count twice, as a flood can cover most of a scene but keeps none of its texture.
+    """
+    if not weights.sum() > 0:
+        return steps.new_zeros(len(steps)), None
+    some = weights.nonzero()[:: len(weights) // 4096 | 1, 0]
+    steps, weights = steps[:, some], weights[some]
+    modes = steps[:, steps.mean(0).argsort()[:: max(len(weights) // 16, 1)]].T
+    for _ in range(30):
+        support = _support(steps, weights, modes)
+        modes = support @ steps.T / support.sum(1, keepdim=True)
+    odds = support @ weights * torch.maximum(_prior(modes, is_calibrated), _prior(modes - usual, is_calibrated))
+    best = modes[odds.argmax()]
+    others = odds * ((modes - best).abs().mean(1) > 2 * GAIN_WIDTH)
+    return best, float(modes[others.argmax(), 0]) if others.max() > _DOUBTFUL * odds.max() else None
+
+
+def _link(pairs: list[tuple[Date, Date]], usual: Tensor, is_calibrated: bool) -> tuple[Link, Blocks]:
     blocks = Blocks.of(pairs)
     steps = blocks.after - blocks.before
     lead = float(steps.sum()) or float(steps.flatten()[(steps.flatten() != 0).int().argmax()])
     sign = -1 if lead > 0 else 1
-    return Link(sign * land_gain(sign * steps, blocks.weights.square()).cpu(), lead > 0), blocks
+    gain, rival = scene_gain(sign * steps, blocks.weights, sign * usual.to(steps.device), is_calibrated)
+    return Link(sign * gain.cpu(), lead > 0, None if rival is None else sign * rival), blocks
 
 
-def links(patches: Sequence[Sequence[Date]]) -> Iterator[tuple[Link, Blocks]]:
-    """For each date but the first, from the dates of each patch. A date's gaps are bridged by earlier ones."""
+def links(patches: Sequence[Sequence[Date]], is_calibrated: bool = False) -> Iterator[tuple[Link, Blocks]]:
+    """For each date but the first, from the dates of each patch. A date's gaps are bridged by earlier ones.
+
+    ``is_calibrated`` says that equal backscatter gives equal values on all dates.
+    """
     latest = [dates[0] for dates in patches]
+    levels = [torch.zeros(len(latest[0].amplitudes), device="cpu")]
     for index in range(1, len(patches[0])):
         current = [dates[index] for dates in patches]
-        link, blocks = _link(list(zip(latest, current, strict=True)))
+        usual = torch.stack(levels[-10:]).quantile(0.5, 0) - levels[-1]
+        link, blocks = _link(list(zip(latest, current, strict=True)), usual, is_calibrated)
         yield link, blocks
+        levels.append(levels[-1] + link.gain)
         factor = link.gain.exp().to(current[0].amplitudes.device)[:, None, None]
         latest = [new.over(old, factor) for new, old in zip(current, latest, strict=True)]

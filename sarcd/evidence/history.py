@@ -7,20 +7,23 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from sarcd.evidence.cfar import combined
 from sarcd.evidence.comparison import Comparison, compare
 from sarcd.evidence.dates import Date
 from sarcd.evidence.gains import Link
 from sarcd.nets.changenet import ChangeNet
 from sarcd.ops.local import CELL, local_mean
-from sarcd.ops.pyramids import LEAST_SPREAD, binomial_mean, halved
+from sarcd.ops.pyramids import LEAST_SPREAD, SIZES, binomial_mean, halved, pyramid
 from sarcd.ops.windows import enlarge
 
 _ALIKE = (2.0, 3.5)
 """In deviations: an earlier date this close to the latest shows the same ground, and this far off it does not."""
-_RESTLESS = 1.35
-"""A place whose past steps were this many times its surroundings' is restless. Ten dates give that by chance."""
+_BY_CHANCE = 1.35
+"""Over ten dates, a place's temporal deviation is this many times its surroundings' by chance."""
 _CAUTION = 1.3
 """The noise grows exponentially with the excess, at this rate: a dead calm lies far outside the usual winds."""
+_UNEXPLAINED = 0.5
+"""The share of the ground's patchiness that is left once each place's temporal variance is known."""
 
 
 @dataclass(eq=False)
@@ -34,6 +37,17 @@ class _Past:
 
 def _quarter(image: Tensor) -> Tensor:
     return binomial_mean(halved(image))
+
+
+def _deviations(pair: Comparison) -> list[Tensor]:
+    """How far each level of the ratio's pyramid stands out, with NaN on nodata."""
+    steps = [
+        combined(level / enlarge(pair.tests.spread[:, at], CELL // size, level.shape))
+        for at, (size, level) in enumerate(zip(SIZES, pair.levels, strict=True))
+    ]
+    if pair.share is None:
+        return steps
+    return [torch.where(share > 0.5, step, torch.nan) for step, share in zip(steps, pyramid(pair.share), strict=True)]
 
 
 class History:
@@ -62,15 +76,12 @@ class History:
         self._past.append(_Past(self.latest, self._level(self.latest, pair, -1), torch.zeros_like(pair.gain)))
         for past in self._past:
             past.offset = past.offset + pair.gain
-        steps = pair.significance
-        if pair.share is not None:
-            steps = [torch.where(share > 0.5, z, torch.nan) for z, share in zip(steps, pair.shares, strict=True)]
-        self._steps.append(steps)
+        self._steps.append(_deviations(pair))
         factor = 1.0 if pair.after.valid is None else enlarge(pair.gain.exp(), CELL, pair.after.amplitudes.shape)
         self.latest = pair.after.over(self.latest, factor)
 
-    def restlessness(self) -> list[Tensor] | None:
-        """For each level of the pyramid, the factor on a place's noise.
+    def caution(self) -> list[Tensor] | None:
+        """For each size of the CFAR test, the factor on a place's noise that its temporal variance calls for.
 
         It comes from the RMS of the place's past steps in deviations, less the two largest: a thing that came and
         went once is no habit.
@@ -87,8 +98,10 @@ class History:
                 largest.clamp_(min=square)
                 total += square
             usual = (total.sub_(largest).sub_(second).clamp_(min=0) / (count - 2).clamp_(min=1)).sqrt_()
-            factors.append((binomial_mean(usual) - _RESTLESS).clamp_(0, 6).mul_(_CAUTION).exp_())
-        return factors
+            factors.append((binomial_mean(usual) - _BY_CHANCE).clamp_(0, 6).mul_(_CAUTION).exp_())
+        fine, middle, coarse = factors
+        middle = enlarge(middle, 2, fine.shape)
+        return [fine, middle, enlarge(coarse, 2, factors[1].shape), coarse, halved(coarse)]
 
     def reference(self, pair: Comparison) -> Date:
         """The mean power of `latest` and of the earlier dates that show the same ground, at the gain of `latest`.
@@ -140,12 +153,11 @@ def in_turn(
 
 
 def with_history(history: History, pair: Comparison, match_gain: bool) -> Comparison:
-    """The same after date, against the history's reference and knowing which places are restless."""
+    """The same after date, against the history's reference and knowing each place's temporal variance."""
     reference = history.reference(pair)
     shape = reference.amplitudes.shape
     reference.amplitudes.mul_(enlarge(pair.gain.exp(), CELL, shape))
     better = compare(reference, pair.after, torch.zeros(shape[0], device="cpu") if match_gain else None)
-    better.restlessness = history.restlessness()
-    if better.restlessness is None:  # Until the restless places are known, only half of the gain in noise is spent.
-        better.spread = (better.spread + pair.spread) / 2
+    if (caution := history.caution()) is not None:
+        better.caution, better.patchiness = caution, _UNEXPLAINED * better.patchiness
     return better

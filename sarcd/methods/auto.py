@@ -1,4 +1,4 @@
-"""``auto``: change that stands out from the noise around it, outlined with the help of a network."""
+"""``auto``: change that stands out from the noise around it at some size, outlined with the help of a network."""
 
 import os
 from collections import deque
@@ -10,26 +10,40 @@ import torch
 from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
+from sarcd.evidence import outline
+from sarcd.evidence.cfar import least_step
 from sarcd.evidence.comparison import Comparison
-from sarcd.evidence.decision import Decision, Surroundings, Weighed, confidence, margin_at, margins
 from sarcd.evidence.gains import Link, links
 from sarcd.evidence.history import History, in_turn, with_history
 from sarcd.evidence.screening import busy_windows
 from sarcd.evidence.tracking import Marks
-from sarcd.methods.base import Scene, Scores, SeriesMethod, Tile
+from sarcd.methods.auto_settings import Settings
+from sarcd.methods.base import Scene, Scores, Tile
 from sarcd.methods.classifiers import Manual
+from sarcd.methods.resolved import Resolved, ResolvedMethod
 from sarcd.nets.changenet import ChangeNet
 from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
 from sarcd.ops.local import CELL, REACH
-from sarcd.ops.pyramids import DB
+from sarcd.ops.pyramids import DB, binomial_mean, halved
 from sarcd.ops.windows import enlarge, gaussian_radius, window_mean
 from sarcd.windows import Window
 
-IMPROBABLE = 0.05
+IMPROBABLE = 0.002
 """A pixel to which the network gives less than this is never marked."""
+_SCREEN = 0.8
+"""No sensitivity marks ground under this share of the significance, so the network need not look there."""
 _ONE_SIDED = 0.25
 """A change is in the cross-polarised image alone where the other's step is under this share of it."""
+_LARGE_GAIN_DB = 3
+_SUMMARY_RADII = {"smallest_db": 6, "smallest_wide_db": 30}
+
+
+@dataclass(frozen=True)
+class Survey:
+    links: list[Link]
+    min_change: float | None
+    """In dB; None is the rule for pictures."""
 
 
 @dataclass
@@ -41,13 +55,41 @@ class Finding:
     """``(P, H, W)``: the log-ratio without speckle and gain."""
     probability: Tensor
     strength: Tensor
+    least: Tensor
+    """At half size: the least step of a region."""
 
 
-class Auto(SeriesMethod):
-    """``measured`` is the share of the measured log-ratio beside the network's, ``sigma`` the final smoothing.
+def _gain_warnings(found: list[Link], is_stretched: bool) -> Iterator[str]:
+    """The images cannot tell a gain from a change that covers most of them."""
+    large, rivalled = [], []
+    for number, link in enumerate(found, 2):
+        date, gain = "the after image" if len(found) == 1 else f"date {number}", DB * float(link.gain[0])
+        if link.rival is not None:
+            rivalled.append(f"{date} differs by {gain:+.1f} dB on some ground and by {DB * link.rival:+.1f} on other")
+        elif abs(gain) > _LARGE_GAIN_DB and not is_stretched:
+            large.append(f"{date} differs by {gain:+.1f} dB")
 
-    ``min_change`` is in dB. ``precision`` ``auto`` runs the network in 16 bits where the processor has them.
-    ``screen`` False runs it everywhere, which gives the same map more slowly.
+    def listed(parts: list[str]) -> str:
+        return ", ".join(parts[:3]) + f" and {len(parts) - 3} more dates likewise" * (len(parts) > 3)
+
+    if large:
+        yield (
+            f"warning: {listed(large)} overall, which is taken for rain or calibration; "
+            "if most of the scene did change, add match_gain=false"
+        )
+    if rivalled:
+        yield (
+            f"warning: {listed(rivalled)}; the images cannot tell which changed, and the first is taken for "
+            "unchanged. If the map is inverted, give a wider scene, or add match_gain=false"
+        )
+
+
+class Auto(ResolvedMethod):
+    """``min_change`` is in dB; None is 1.5, and more for 8-bit pictures. ``sigma`` smooths the outlines, in pixels.
+
+    ``precision`` ``auto`` runs the network in 16 bits where the processor has them. ``screen`` False runs it
+    everywhere, which gives the same map more slowly. ``measured`` is the share of the measured log-ratio beside
+    the network's.
     """
 
     align = CELL
@@ -63,111 +105,112 @@ class Auto(SeriesMethod):
         min_area: int = 0,
         weights: str | None = None,
         match_gain: bool = True,
-        measured: float = 0.71,
-        sigma: float = 0.85,
+        measured: float = 0.4,
+        sigma: float = 0.75,
         precision: str = "auto",
         decision: dict[str, Any] | None = None,
-        min_change: float = 1.5,
+        min_change: float | None = None,
         screen: bool = True,
     ) -> None:
-        for name, value, most in (
-            ("sensitivity", sensitivity, 1),
-            ("measured", measured, 1),
-            ("sigma", sigma, 20),
-            ("min_change", min_change, 60),
-        ):
-            check_number(name, value, 0, most)
+        check_number("sensitivity", sensitivity, 0, 1)
         check_choice("precision", precision, PRECISIONS)
         super().__init__(Manual(1 - sensitivity), min_area)
         self.weights = None if weights is None else os.path.abspath(str(weights))  # For workers.
-        self.match_gain, self.measured, self.sigma, self.precision = match_gain, measured, sigma, precision
-        self.rules, self.min_change, self.screen, self.cut = (
-            Decision(**(decision or {})),
-            min_change,
-            screen,
-            1 - sensitivity,
-        )
+        self.match_gain, self.precision, self.screen, self.cut = match_gain, precision, screen, 1 - sensitivity
+        self.settings, self.notes = Settings.of(min_change, sigma, measured, decision or {})
         inference_network(self.weights, ChangeNet.kind, torch.device("cpu"))  # A bad file fails here, at once.
 
     @property
     def halo(self) -> int:
-        return REACH + CELL + max(gaussian_radius(self.sigma) - 8, 0)
+        return REACH + CELL + max(gaussian_radius(self.settings.sigma) - 8, 0)
 
-    def survey(self, scene: Scene) -> list[Link]:
-        found = [link for link, _ in links([tile.dates for tile in scene.sample()])]
-        decibels = DB * float(found[-1].gain[0])
-        if self.match_gain and abs(decibels) > 3 and not scene.radiometry.is_stretched:
-            scene.note(
-                f"warning: the after image differs by {decibels:+.1f} dB overall, which is taken for rain or "
-                "calibration; if most of the scene did change, add match_gain=false"
-            )
-        return found
+    def survey_of(self, found: list[Link], is_picture: bool) -> Survey:
+        asked = self.settings.min_change
+        return Survey(found, outline.MIN_CHANGE_DB if asked is None and not is_picture else asked)
 
-    def weigh(self, pair: Comparison, window: Window) -> Weighed:
-        """Run the network on a window that starts on a cell."""
+    def survey_reduced(self, scene: Scene, patches: list[Tile]) -> Survey:
+        radiometry = scene.radiometry
+        found = [link for link, _ in links([tile.dates for tile in patches], radiometry.has_one_scale)]
+        for warning in _gain_warnings(found, radiometry.is_stretched) if self.match_gain else ():
+            scene.note(warning)
+        return self.survey_of(found, radiometry.is_picture)
+
+    def stated_rule(self, survey: Resolved) -> str | None:
+        if survey.survey.min_change is not None:
+            return None
+        return (
+            f"in 8-bit pictures a change must reach {outline.PICTURE_CHANGE_DB:g} dB, and {outline.PICTURE_SHARE:.0%} "
+            f"of the strongest within {outline.PICTURE_REACH * survey.factor} pixels; --min-change sets another"
+        )
+
+    def estimate(self, pair: Comparison, window: Window) -> tuple[Tensor, Tensor, Tensor | None]:
+        """The network's logit, the ``(P, H, W)`` step and the valid pixels of a window that starts on a cell.
+
+        The network shrinks weak steps, so its mean over about 24 pixels is put right by the measured one. Where it
+        believes in a change, a share of the measured ratio gives back the detail.
+        """
         before, after, valid = pair.levelled(window)
         network = inference_network(self.weights, ChangeNet.kind, before.device)
         with at_precision(self.precision, before.device):
-            logit, step = network.evidence(before[None], after[None], pair.noise_in(window)[None], valid)
-        return Weighed(logit[0], step[0], window_mean(before, 3, valid), window_mean(after, 3, valid), valid)
+            (logit,), (step,) = network.evidence(before[None], after[None], pair.noise_in(window)[None], valid)
+        error = pair.ratio[:, *window.halved.slices] - halved(step if valid is None else step * valid)
+        step += enlarge(binomial_mean(halved(halved(error))), 8, step.shape)
+        first, second = (window_mean(date, 3, valid).add_(ChangeNet.floor) for date in (before, after))
+        return logit, step.lerp_(second.div_(first).log_(), self.settings.measured * logit.sigmoid()), valid
 
-    def decide_on(self, weighed: Weighed, around: Surroundings) -> tuple[Tensor, Tensor]:
-        """The margins and the strength."""
-        strength = weighed.strength(self.measured, self.sigma, self.rules.dark)
-        return margins(strength, weighed, around, self.rules, self.min_change / DB), strength
-
-    def find(self, pair: Comparison, core: Window, has_history: bool = False) -> tuple[Finding, Surroundings]:
+    def find(self, pair: Comparison, core: Window, min_change: float | None) -> Finding:
         """``core`` is the part of the comparison that is wanted. Off the screen, the step is a smoothed ratio."""
-        shape, around = pair.after.amplitudes.shape[1:], Surroundings.of(pair, self.rules, has_history)
-        blank = (pair.ratio.new_zeros(shape) for _ in range(3))
-        found = Finding(next(blank), enlarge(pair.levels[1], 4, shape), next(blank), next(blank))
-        for inner in busy_windows(around.gate > 0, 1, core, CELL) if self.screen else [core]:
-            # A window reaches a cell beyond its seeds already, unless the core cut it.
-            is_cut = any(own == edge for own, edge in zip(inner, core, strict=True))
-            outer = inner.grown(CELL * (1 + is_cut), shape, CELL)  # type: ignore[arg-type]
-            weighed = self.weigh(pair, outer)
-            margin, strength = self.decide_on(weighed, around.cropped(*outer.halved.slices))
+        shape, settings = pair.after.amplitudes.shape[1:], self.settings
+        gate = (pair.tests.significance / settings.significance - _SCREEN).div_(1 - _SCREEN).clamp_(min=0)
+        confidence, probability, strength = (pair.ratio.new_zeros(shape) for _ in range(3))
+        least = outline.least_change(pair, min_change)
+        found = Finding(confidence, enlarge(pair.levels[1], 4, shape), probability, strength, least)
+        for inner in busy_windows(gate > 0, 0, core, 2 * CELL) if self.screen else [core]:
+            outer = inner.grown(2 * CELL, shape, CELL)  # type: ignore[arg-type]
+            logit, step, valid = self.estimate(pair, outer)
+            own = outline.strength_of(step, pair.brightness[outer.halved.slices], settings.sigma, valid)
+            margin, peak = outline.margins(own, least[outer.halved.slices], settings.edge)
+            allowed = gate[outer.halved.slices] * (peak * DB >= (min_change or 0))  # At any sensitivity.
             here, there = inner.inside(outer), inner.slices
-            found.probability[there] = probability = weighed.logit[here].sigmoid()
-            found.confidence[there] = confidence(margin[here]).mul_(probability > IMPROBABLE)
-            found.step[:, *there], found.strength[there] = weighed.true_step[:, *here], strength[here]
-        return found, around
+            margin = margin[here].clamp_(max=enlarge(allowed, 2, margin.shape)[here])
+            probability[there] = logit[here].sigmoid()
+            confidence[there] = outline.confidence(margin).mul_(probability[there] > IMPROBABLE)
+            found.step[:, *there], strength[there] = step[:, *here], own[here]
+        return found
 
     def _judge(
-        self, history: History, pair: Comparison, link: Link, core: Window
-    ) -> tuple[Finding, Surroundings, Comparison]:
+        self, history: History, pair: Comparison, link: Link, core: Window, min_change: float | None
+    ) -> tuple[Finding, Comparison]:
         """Without earlier dates the brighter one goes first, so that swapping two changes only the direction."""
         if len(history):
             pair = with_history(history, pair, self.match_gain)
-            return *self.find(pair, core, has_history=len(history) >= 4), pair
-        found, around = self.find(pair.reversed() if link.is_brighter else pair, core)
-        found.step = found.step.neg_() if link.is_brighter else found.step
-        return found, around, pair
+        if len(history) or not link.is_brighter:
+            return self.find(pair, core, min_change), pair
+        found = self.find(pair.reversed(), core, min_change)
+        found.step.neg_()
+        return found, pair
 
-    def score(self, tile: Tile, survey: list[Link]) -> Scores:
+    def score_reduced(self, tile: Tile, survey: Survey) -> Scores:
         core = tile.core.moved(-tile.window.top, -tile.window.left)
-        history, pair = deque(in_turn(tile.dates, survey, self.match_gain, self.history), maxlen=1)[0]
-        found, around, _ = self._judge(history, pair, survey[-1], core)
+        history, pair = deque(in_turn(tile.dates, survey.links, self.match_gain, self.history), maxlen=1)[0]
+        found, pair = self._judge(history, pair, survey.links[-1], core, survey.min_change)
         steps = {"probability": found.probability, "difference": found.strength}
         direction = found.step[0] if len(found.step) == 1 else found.step.sum(0)
-        return Scores(
-            found.confidence, direction, steps, found.step[0] * DB, totals=self._totals(found, around, pair, core)
-        )
+        return Scores(found.confidence, direction, steps, found.step[0] * DB, totals=self._totals(found, pair, core))
 
-    def _totals(self, found: Finding, around: Surroundings, pair: Comparison, core: Window) -> dict[str, float]:
-        """The least step that could show, summed over a grid of the ground; and the pixels changed in VH alone."""
-        rows, columns = (
-            slice(-(-start // 16) * 8, -(-stop // 2), 8)
-            for start, stop in ((core.top, core.bottom), (core.left, core.right))
+    def _totals(self, found: Finding, pair: Comparison, core: Window) -> dict[str, float]:
+        """The least steps that could show, summed over a grid of the ground; and the pixels changed in VH alone."""
+        grid = Window(*(-(-edge // 16) for edge in core)).slices
+        least = found.least[::8, ::8]
+        has_data = (
+            torch.ones_like(least[grid], dtype=torch.bool) if pair.share is None else pair.share[::8, ::8][grid] > 0
         )
-        noise = enlarge(pair.spread[:, 1].amin(0), CELL // 16, around.floor[::8, ::8].shape)[
-            rows.start // 8 :, columns.start // 8 :
-        ]
-        floor = around.floor[rows, columns]
-        least = torch.maximum(floor / 0.8, self.rules.significance * noise[: floor.shape[0], : floor.shape[1]])
-        least = (least * DB * margin_at(self.cut)).clamp_(self.min_change, 60)
-        least = least if pair.share is None else least[pair.share[rows, columns] > 0]
-        totals = {"ground": float(least.numel()), "smallest_db": float(least.sum())}
+        totals, margin = {"ground": float(has_data.sum())}, outline.margin_at(self.cut)
+        for name, radius in _SUMMARY_RADII.items():
+            deviations = self.settings.significance * (_SCREEN + (1 - _SCREEN) * margin)
+            significant = deviations * enlarge(least_step(pair.tests.noise, radius), CELL // 16, least.shape)
+            visible = torch.maximum(significant, least * margin)[grid][has_data] * DB
+            totals[name] = float(visible.clamp_(self.settings.min_change or 0, 30).sum())
         if len(found.step) == 2:
             co, cross = found.step[:, *core.slices][:, found.confidence[core.slices] > self.cut].abs()
             totals |= {"changed": float(len(co)), "cross_only": float((co < _ONE_SIDED * cross).sum())}
@@ -181,12 +224,11 @@ class Auto(SeriesMethod):
             "interference is; to leave it out, add --band VV (or HH)"
         ]
 
-    def follow(self, tile: Tile, survey: list[Link]) -> Iterator[Marks]:
+    def follow_reduced(self, tile: Tile, survey: Survey) -> Iterator[Marks]:
         shape = tile.window.shape
         core = tile.core.moved(-tile.window.top, -tile.window.left).grown(CELL, shape)  # The tracker looks around.
-        for (history, pair), link in zip(
-            in_turn(tile.dates, survey, self.match_gain, self.history), survey, strict=True
-        ):
-            found, _, judged = self._judge(history, pair, link, core)
+        turns = in_turn(tile.dates, survey.links, self.match_gain, self.history)
+        for (history, pair), link in zip(turns, survey.links, strict=True):
+            found, judged = self._judge(history, pair, link, core, survey.min_change)
             reference = judged.before.amplitudes * enlarge(judged.gain.exp(), CELL, shape)
             yield Marks(found.confidence > self.cut, pair.after, reference, enlarge(pair.gain.mean(0), CELL, shape))

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from sarcd.errors import check_number
 from sarcd.evidence.dates import Date, common
+from sarcd.evidence.resolution import ReducedDates
 from sarcd.evidence.tracking import Marks
 from sarcd.ops.histogram import Histogram
 from sarcd.ops.windows import window_sum
@@ -62,6 +63,16 @@ class Tile:
     def after(self) -> Tensor:
         return self.images[1]
 
+    def reduced(self, factor: int) -> "Tile":
+        """With blocks of ``factor`` × ``factor`` pixels as its pixels. The window must start on a block."""
+        if factor == 1:
+            return self
+        window, core = (
+            Window(own.top // factor, own.left // factor, -(-own.bottom // factor), -(-own.right // factor))
+            for own in (self.window, self.core)
+        )
+        return Tile.of(ReducedDates(self.dates, factor), window, core)
+
     def trimmed(self, image: Tensor) -> Tensor:
         """The core of an image that covers the tile."""
         return image[self.core.inside(self.window)]
@@ -78,6 +89,11 @@ class Radiometry:
     is_picture: bool = False
     """Whether they were 8-bit pictures, whose steps are not true decibels."""
 
+    @property
+    def has_one_scale(self) -> bool:
+        """Whether equal backscatter can be expected to give equal values on all dates."""
+        return not self.is_stretched and not self.is_picture
+
 
 class Scene(Protocol):
     """What a survey can ask of the pair."""
@@ -91,8 +107,8 @@ class Scene(Protocol):
     def map(self, function: Callable[[Tile], T], halo: int = 0) -> Iterator[tuple[Window, T]]:
         """A picklable function's result for every tile that has valid pixels."""
 
-    def sample(self) -> list[Tile]:
-        """Patches from all over the scene, the same whatever the tile size."""
+    def sample(self, factor: int = 1) -> list[Tile]:
+        """Patches from all over the scene, the same whatever the tile size, and `Tile.reduced` by ``factor``."""
 
     def note(self, text: str) -> None:
         """Tell the user what was assumed."""
@@ -172,6 +188,8 @@ class Method:
     """Whether a picture that looks like dB is read so. A paper's method takes its grey levels as they are."""
     history = 0
     """How many dates earlier than the pair it can use."""
+    notes: tuple[str, ...] = ()
+    """What to tell the user about its settings."""
 
     def __init__(self, classifier: Classifier, min_area: int = 0) -> None:
         check_number("min_area", min_area, 0, whole=True)
@@ -195,6 +213,10 @@ class Method:
 
     def decide(self, scores: ScoreField) -> Rule:
         return self.classifier.fit(scores)
+
+    def stated_rule(self, survey: Any) -> str | None:
+        """A threshold that the input decided, for the summary."""
+        return None
 
     def remarks(self, totals: Mapping[str, float]) -> list[str]:
         """Notes for the user, from the scene's `Scores.totals`."""

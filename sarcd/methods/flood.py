@@ -14,9 +14,10 @@ from sarcd.evidence.dates import Blocks, Date, common
 from sarcd.evidence.gains import Link, links
 from sarcd.evidence.history import History, in_turn
 from sarcd.evidence.tracking import Marks
-from sarcd.methods.auto import Auto
-from sarcd.methods.base import Radiometry, Scene, Scores, SeriesMethod, Tile
+from sarcd.methods.auto import Auto, Survey
+from sarcd.methods.base import Radiometry, Scene, Scores, Tile
 from sarcd.methods.classifiers import Manual
+from sarcd.methods.resolved import ResolvedMethod
 from sarcd.nets.floodnet import FloodNet
 from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
@@ -98,7 +99,7 @@ class _Lakes:
         return scores
 
 
-class Flood(SeriesMethod):
+class Flood(ResolvedMethod):
     """A network finds the water of both dates, from their levels over the dry land's and, if calibrated, in dB.
 
     On linear images without calibration, a flood is also a darkening that `Auto` marks, and has that one's outline.
@@ -127,24 +128,25 @@ class Flood(SeriesMethod):
         self.weights = None if weights is None else os.path.abspath(str(weights))  # For workers.
         self.min_change, self.precision, self.cut = min_change, precision, 1 - sensitivity
         self.change = Auto(sensitivity, precision=precision)
-        self._halo = self.change.halo
         inference_network(self.weights, FloodNet.kind, torch.device("cpu"))  # A bad file fails here, at once.
 
     @property
     def halo(self) -> int:
-        """Less once the survey has shown that only the network will run."""
-        return self._halo
+        return self.change.halo
 
-    def survey(self, scene: Scene) -> FloodSurvey:
+    def halo_reduced(self, survey: FloodSurvey) -> int:
+        """Less where only the network will run."""
+        return self.halo if survey.is_relative or len(survey.links) > 1 else 3 * CELL
+
+    def survey_reduced(self, scene: Scene, patches: list[Tile]) -> FloodSurvey:
         survey = FloodSurvey(scene.radiometry, [], [], [])
-        for link, blocks in links([tile.dates for tile in scene.sample()]):
+        for link, blocks in links([tile.dates for tile in patches], survey.radiometry.has_one_scale):
             if survey.radiometry.units is not None:
                 link, blocks = _without_water(link, blocks, survey.radiometry.units)
             gain = None if survey.radiometry.is_stretched else link.gain.to(blocks.weights.device)
             survey.splits.append(_split(blocks.after[0, blocks.weights > 0]))
             survey.links.append(link)
             survey.land.append(land_levels(blocks.before, blocks.after, blocks.weights, gain).cpu())
-        self._halo = self.change.halo if survey.is_relative or len(survey.links) > 1 else 3 * CELL
         if survey.radiometry.units is None:
             scene.note("the images are not calibrated, so water is told by its contrast alone")
         elif len(survey.radiometry.units) == 1:
@@ -191,8 +193,11 @@ class Flood(SeriesMethod):
     def _turns(self, tile: Tile, survey: FloodSurvey) -> Iterator[tuple[History, Comparison]]:
         return in_turn(tile.dates, survey.links, True, self.history)
 
-    def score(self, tile: Tile, survey: FloodSurvey) -> Scores:
-        change = self.change.score(tile, survey.links) if survey.is_relative else None
+    def _for_auto(self, survey: FloodSurvey) -> Survey:
+        return self.change.survey_of(survey.links, survey.radiometry.is_picture)
+
+    def score_reduced(self, tile: Tile, survey: FloodSurvey) -> Scores:
+        change = self.change.score_reduced(tile, self._for_auto(survey)) if survey.is_relative else None
         if len(survey.links) == 1:
             return self._judge(tile.dates[0], tile.dates[1], survey, 0, change)
         lakes = _Lakes()
@@ -205,9 +210,9 @@ class Flood(SeriesMethod):
                 scores = self._judge(history.reference(pair), pair.after, survey, index, change)
         return lakes.kept_out(scores)
 
-    def follow(self, tile: Tile, survey: FloodSurvey) -> Iterator[Marks]:
+    def follow_reduced(self, tile: Tile, survey: FloodSurvey) -> Iterator[Marks]:
         lakes, shape = _Lakes(), tile.window.shape
-        changes = self.change.follow(tile, survey.links) if survey.is_relative else None
+        changes = self.change.follow_reduced(tile, self._for_auto(survey)) if survey.is_relative else None
         for index, (history, pair) in enumerate(self._turns(tile, survey)):
             change = None if changes is None else Scores(marked := next(changes).changed.float(), -marked)
             reference = history.reference(pair)

@@ -4,25 +4,27 @@ import torch
 from torch import Tensor
 
 from sarcd.ops.pyramids import binomial_mean, halved
+from sarcd.ops.windows import enlarge
 
 
 def kept_texture(first: Tensor, second: Tensor) -> Tensor:
     """A weight in 0-1 for each 8×8 block: how far two log images at half size show the same fine detail.
 
     Land keeps its texture from one date to the next. Waves do not, and nor does land that went under water. Those
-    still get a twentieth, for scenes that have nothing else; a block that is flat on either date gets 0.
+    still get a tenth, for scenes that have nothing else; a block that is flat on either date gets 0.
     """
-    one, two = (image - _block_level(image) for image in (first, second))
+    one, two = (image - enlarge(binomial_mean(halved(image)), 2, image.shape) for image in (first, second))
     cross, power_one, power_two = (halved(halved(product)) for product in (one * two, one * one, two * two))
-    varies = (power_one > 1e-8) & (power_two > 1e-8)
-    correlation = binomial_mean(torch.where(varies, cross / (power_one * power_two).sqrt(), 0))
-    return ((correlation - 0.15) / 0.25).clamp(0, 1).mul(0.95).add(0.05) * varies
+    varies = (power_one > 1e-8) & (power_two > 1e-8) & ~_is_flat(first) & ~_is_flat(second)
+    correlation = torch.where(varies, cross / (power_one * power_two).sqrt(), 0)
+    for _ in range(3):  # One block's correlation is mostly chance.
+        correlation = binomial_mean(correlation)
+    return ((correlation - 0.1) / 0.3).clamp(0, 1).mul(0.9).add(0.1) * varies
 
 
-def _block_level(image: Tensor) -> Tensor:
-    """Each sample replaced by the mean of its 4×4 block."""
-    blocks = halved(halved(image)).repeat_interleave(4, -2).repeat_interleave(4, -1)
-    return blocks[..., : image.shape[-2], : image.shape[-1]]
+def _is_flat(image: Tensor) -> Tensor:
+    """For each 4×4 block: whether its first sample is its mean, as in speckle it never is."""
+    return (image[..., ::4, ::4] - halved(halved(image))).abs_() < 1e-6
 
 
 def weighted_quantile(values: Tensor, weights: Tensor, share: float) -> Tensor:

@@ -93,15 +93,23 @@ def _quantile(running: Tensor, mass: Tensor) -> Tensor:
 def local_spread(blocks: Tensor, weights: Tensor, unknown: float = 0.1) -> Tensor:
     """The deviation of ``(..., h, w)`` blocks around each cell, undisturbed by change on a third of the ground.
 
-    It comes from `lag_differences`, so a wide change adds only its rim. Starting from their lower quartile, it is
-    three times set to what the median of those within 2.5 deviations implies. Without data it is ``unknown``.
+    It comes from `lag_differences`, so a wide change adds only its rim. Without data it is ``unknown``.
+    """
+    sides = lag_differences(blocks, LAG)
+    both = [torch.minimum(weights, weights.roll(-LAG, dim)) for dim in (-2, -1)]
+    masked = [own * side.isfinite() for own, side in zip(both, sides, strict=True)]
+    return spread_of_differences(list(sides.nan_to_num_(0)), masked, unknown)
+
+
+def spread_of_differences(sides: list[Tensor], weights: list[Tensor], unknown: float = 0.1) -> Tensor:
+    """The deviation around each cell, from some ``(..., h, w)`` absolute differences over √2 and their weights.
+
+    Starting from their lower quartile, it is three times set to what the median of those within 2.5 deviations implies.
     """
     width = math.log(_SPREAD_RANGE[1] / _SPREAD_RANGE[0]) / _SPREAD_BINS
-    counts = 0 * blocks.new_zeros(())
-    for side, dim in zip(lag_differences(blocks, LAG), (-2, -1), strict=True):
-        both = torch.minimum(weights, weights.roll(-LAG, dim)) * side.isfinite()
-        position = (side.nan_to_num(0).clamp(min=1e-9) / _SPREAD_RANGE[0]).log() / width
-        counts = counts + _histograms(position, both, _SPREAD_BINS)
+    counts = 0 * sides[0].new_zeros(())
+    for side, own in zip(sides, weights, strict=True):
+        counts = counts + _histograms((side.clamp(min=1e-9) / _SPREAD_RANGE[0]).log() / width, own, _SPREAD_BINS)
     running = _gathered(counts).cumsum(-3)
     total = running[..., -1:, :, :]
     position = _quantile(running, 0.25 * total) - math.log(0.3186) / width

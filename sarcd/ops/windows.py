@@ -161,6 +161,18 @@ def _filter_along(image: Tensor, weights: Sequence[float], dim: int) -> Tensor:
     return total
 
 
+def binomial_sum(image: Tensor, order: int) -> Tensor:
+    """Filter ``(..., H, W)`` with the binomial weights of an even ``order``, which sum to 1, and zeros outside.
+
+    That is nearly a Gaussian of variance ``order / 4``.
+
+    >>> binomial_sum(torch.tensor([[0.0, 8.0, 0.0, 8.0]]), 2)
+    tensor([[1., 2., 2., 2.]])
+    """
+    weights = [math.comb(order, k) / 2**order for k in range(order // 2, order + 1)]
+    return _filter_along(_filter_along(image, weights, -2), weights, -1)
+
+
 def gaussian_radius(sigma: float) -> int:
     """How far `gaussian_mean` reaches."""
     return math.ceil(3 * sigma)

@@ -81,14 +81,17 @@ class Stack:
         """The polarisations of one date."""
         return _together(self.layers[index], window, self.counted.read(window))
 
-    def covered_windows(self) -> list[Window]:
-        """Like the windows of `sample`, for a series: those in which any date has data."""
+    def covered_windows(self, factor: int = 1) -> list[Window]:
+        """Like the windows of `sample`, but ``factor`` times as wide, and those in which any date has data."""
 
         def has_data(window: Window) -> bool:
             masks = (self.read_date(index, window)[1] for index in range(len(self.layers)))
             return any(valid is None or valid.any() for valid in masks)
 
-        return list(islice(filter(has_data, sample_windows(self.grid.shape)), sample_size(self.grid.shape) // 128**2))
+        whole = Window.whole(self.grid.shape)
+        shape = (-(-whole.bottom // factor), -(-whole.right // factor))
+        windows = (Window(*(factor * edge for edge in own)).overlap(whole) for own in sample_windows(shape))
+        return list(islice(filter(has_data, windows), sample_size(shape) // 128**2))
 
     @cached_property
     def sample(self) -> list[tuple[Window, Images]]:

@@ -94,7 +94,7 @@ class Detection:
         self.stack = self.context.cut(self.around)
         if isinstance(self.method, SeriesMethod):
             self.around = self.context.needing_only_the_area(self.around)
-        self.stack.notes[:0] = choice.notes
+        self.stack.notes[:0] = [*choice.notes, *self.method.notes]
         self.stack.notes += notes
         first_parts = [layer.source.band for layer in stack.amplitudes]
         self.reading = {"scale": [layer.scale for layer in stack.amplitudes], "register": register}

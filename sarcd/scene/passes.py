@@ -37,6 +37,8 @@ class Maps:
     extras: dict[str, Plane] = field(default_factory=dict)
     """Those of ``change_db``, ``water``, ``before`` and ``after`` that the method gives or the caller wants."""
     totals: Counter[str] = field(default_factory=Counter)
+    rule: str | None = None
+    """The method's `Method.stated_rule`."""
 
     def keep(self, window: Window, steps: dict[str, np.ndarray]) -> None:
         for name, image in steps.items():
@@ -51,7 +53,7 @@ class Maps:
         new = dict(zip(old, planes.cut(old, context, {self.labels: NODATA}), strict=True))
         steps, extras = ({name: new[plane] for name, plane in own.items()} for own in (self.steps, self.extras))
         labels, score, brighter = (new[plane] for plane in old[:3])
-        return Maps(planes, labels, score, brighter, steps, self.threshold, extras, self.totals)
+        return Maps(planes, labels, score, brighter, steps, self.threshold, extras, self.totals, self.rule)
 
 
 @dataclass
@@ -96,6 +98,7 @@ def _score_tile(method: Method, survey: Any, keep_steps: bool, keep_pair: bool, 
 def _score(scene: TiledScene, method: Method, maps: Maps, keep_steps: bool, keep_pair: bool) -> StoredScores:
     scores = StoredScores(maps.score, maps.labels, scene.executor.device)
     survey, empty = method.survey(scene), set(scene.windows)
+    maps.rule = method.stated_rule(survey)
     task = partial(_score_tile, method, survey, keep_steps, keep_pair)
     for window, scored in scene.map(task, *method.reach(survey), "scoring", method.is_thread_safe):
         if not np.isfinite([scored.low, scored.high]).all():

@@ -173,8 +173,12 @@ class Result:
         nodata = sum(int(np.count_nonzero(self.maps.labels.read(w) == NODATA)) for w in strips(self.grid.shape))
         water = dict(zip(WATER_CLASSES.values(), (changed, *others), strict=True)) if others else None
         totals, valid = self.maps.totals, self.grid.shape[0] * self.grid.shape[1] - nodata
-        smallest = totals["smallest_db"] / totals["ground"] if totals["ground"] else None
-        return Summary(valid, changed.pixels, darker.pixels, nodata, changed.hectares, smallest, water)
+        small, wide = (
+            totals[name] / totals["ground"] if totals["ground"] else None
+            for name in ("smallest_db", "smallest_wide_db")
+        )
+        counts = (valid, changed.pixels, darker.pixels, nodata)
+        return Summary(*counts, changed.hectares, small, water, wide, self.maps.rule)
 
     @cached_property
     def patches(self) -> list[Patches]:

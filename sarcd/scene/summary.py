@@ -48,9 +48,13 @@ class Summary:
     nodata: int
     hectares: float | None
     smallest_db: float | None = None
-    """About the least step that the method could show in this pair, over a patch some ten pixels across."""
+    """About the least step that the method could show in this pair, over a patch 12 pixels across."""
     water: dict[str, Amount] | None = None
     """For ``flood``: how much is ``flooded``, ``permanent`` and ``receded``."""
+    smallest_wide_db: float | None = None
+    """As ``smallest_db``, over a region 60 pixels across."""
+    rule: str | None = None
+    """A threshold that the kind of input decided."""
 
     def __str__(self) -> str:
         text = f"changed: {self.changed / self.valid:.2%} of {self.valid:,} valid pixels"
@@ -64,4 +68,6 @@ class Summary:
             text += "; water: " + ", ".join(f"{amount} {name}" for name, amount in self.water.items())
         if self.smallest_db is not None:
             text += f"; this pair shows changes from about {self.smallest_db:.1f} dB"
-        return text
+        if self.smallest_wide_db is not None:
+            text += f" in a small region and {self.smallest_wide_db:.1f} dB in a large one"
+        return text if self.rule is None else f"{text}; {self.rule}"

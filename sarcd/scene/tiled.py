@@ -140,8 +140,11 @@ class TiledScene:
         results = self.run(task, items, label, executor)
         return ((window, result) for result, window in zip(results, self.windows, strict=True) if result is not None)
 
-    def sample(self) -> list[Tile]:
+    def sample(self, factor: int = 1) -> list[Tile]:
         device = self.executor.device
+        if factor > 1:
+            large = self.stack.covered_windows(factor)
+            return [Tile.of(LazyDates(self.stack, own, device), own, own).reduced(factor) for own in large]
         if len(self.stack.layers) <= 2 and not self.is_series:
             return [make_tile(pixels, window, window, device) for window, pixels in self.stack.sample]
         windows = self.stack.covered_windows() if self.is_series else [window for window, _ in self.stack.sample]

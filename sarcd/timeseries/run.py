@@ -69,7 +69,7 @@ class Series:
         stack = open_stack(chosen, grid, scale, nodata, self.context.scope, optional=len(chosen))
         stack.workspace = workspace
         self.stack, self.around = self.context.cut(stack), self.context.needing_only_the_area(stack)
-        self.stack.notes[:0] = [*choice.notes, *found.notes]
+        self.stack.notes[:0] = [*choice.notes, *self.method.notes, *found.notes]
         self.table = Timeline(self.stack.dates).table()
 
     def run(
@@ -79,6 +79,8 @@ class Series:
         with open_executor(device, self.workers, scheduler) as executor, torch.no_grad():
             scene = TiledScene(self.around, self.side, executor, progress, is_series=True)
             survey, empty = method.survey(scene), set(scene.windows)
+            if (rule := method.stated_rule(survey)) is not None:
+                scene.note(rule)
             task = partial(follow_tile, method, survey, self.only, record.area, record.factor)
             halo, align = method.reach(survey)
             for window, tile in scene.map(task, max(halo, record.factor - 1), align, "following"):

@@ -1,0 +1,142 @@
+"""A constant false alarm rate (CFAR) test of the log-ratio's mean, at five sizes from 6 to 96 pixels across.
+
+Each size has its own noise, measured on the unchanged ground nearby. What a smaller size has found is censored, so
+that it neither passes for noise nor spreads into a wider mean.
+"""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from sarcd.ops.local import CELL, local_spread, spread_of_differences
+from sarcd.ops.morphology import dilation, square
+from sarcd.ops.pyramids import DB, LAG, binomial_mean, halved
+from sarcd.ops.windows import binomial_sum, enlarge
+
+SIGNIFICANCE = 4.7
+"""Deviations. Gaussian noise stands out so far once in 400,000 samples."""
+CENSORED = 4.0
+"""Deviations from which a mean fades out of the wider ones. At twice as many it is gone."""
+PATCHINESS = 0.58 / DB
+"""Added to the noise of the smallest size: even the quietest ground has patches that wet or dry on their own.
+Its variance halves with each size."""
+MOST_VARIATION = 0.5 / DB
+"""The most that unchanged ground varies beyond its speckle. Where it seems to vary more, much of it has changed."""
+CORRELATION = 0.4
+"""Of the two polarisations' errors. They share the weather but not the speckle."""
+CROSS_ALONE = 0.8
+"""What the cross-polarised image counts for on its own. It lies near the radar's noise, and its tails are heavier."""
+
+
+@dataclass(frozen=True)
+class Size:
+    sigma: float
+    """Of the Gaussian that the mean amounts to, in pixels. A disc four times as wide is about as noisy."""
+    spacing: int
+    """Pixels from one sample to the next."""
+    order: int
+    """Of the binomial filter that makes it from the size before."""
+    speckle: float
+    """The deviation of speckle in it, over that in the smallest size."""
+    reach: int
+    """A significant mean vouches for the ground this many samples around it."""
+
+    def contrast(self, lag: int) -> float:
+        """The deviation of speckle that differences over ``lag`` pixels show, as a share of the true one."""
+        return math.sqrt(1 - math.exp(-((lag / self.sigma / 2) ** 2)))
+
+
+SIZES = (
+    Size(1.5, 2, 2, 1.0, 2),
+    Size(2.9, 2, 6, 0.6, 2),
+    Size(5.7, 4, 6, 0.33, 2),
+    Size(11.4, 8, 6, 0.17, 1),
+    Size(22.7, 16, 6, 0.09, 1),
+)
+
+
+@dataclass
+class Tests:
+    """The outcome for a tile."""
+
+    significance: Tensor
+    """At half size: the most deviations by which a mean that covers the place stands out."""
+    spread: Tensor
+    """``(P, sizes, rows, columns)``: the measured deviation of each size's mean, for each cell."""
+    noise: Tensor
+    """Likewise with the `PATCHINESS`: what a mean is held against."""
+
+
+def combined(deviations: Tensor) -> Tensor:
+    """Of ``(P, ...)``: the size of the polarisation that stands out most, or of both together."""
+    if len(deviations) == 1:
+        return deviations[0].abs()
+    first, second = deviations
+    both = (first + second).abs_().div_(math.sqrt(2 + 2 * CORRELATION))
+    return both.clamp_(min=first.abs()).clamp_(min=second.abs().mul_(CROSS_ALONE))
+
+
+def _speckle(mean: Tensor, weights: Tensor) -> Tensor:
+    """The deviation of the smallest size's mean from differences over 4 pixels, most of which stay in one field."""
+    here = mean[..., ::4, ::4]
+    rows, columns = (
+        (torch.arange(0, length, 4, device=mean.device) + 2).clamp_(max=length - 1) for length in mean.shape[-2:]
+    )
+    sides = [(here - there).abs_().div_(math.sqrt(2)) for there in (mean[..., rows, ::4], mean[..., ::4, columns])]
+    return spread_of_differences(sides, [weights, weights]) / SIZES[0].contrast(4)
+
+
+def _spread(mean: Tensor, size: Size, weights: Tensor, speckle: Tensor, smaller: Tensor | None) -> Tensor:
+    """A wider mean is never noisier than the ``smaller`` one, and at best half as noisy."""
+    step = 8 // size.spacing
+    blocks = mean[..., ::step, ::step] if step else enlarge(mean, size.spacing // 8, weights.shape)
+    measured = local_spread(blocks, weights) / size.contrast(8 * LAG)
+    spread = measured.clamp_(max=((size.speckle * speckle).square() + MOST_VARIATION**2).sqrt())
+    return spread if smaller is None else spread.clamp_(smaller / 2, smaller)
+
+
+def _in_blocks(image: Tensor, size: Size, shape: torch.Size) -> Tensor:
+    """One value for each 8×8 block."""
+    for _ in range(max(3 - size.spacing.bit_length() + 1, 0)):
+        image = halved(image)
+    return enlarge(image, max(size.spacing // 8, 1), shape)
+
+
+def cfar(
+    ratio: Tensor, share: Tensor | None, weights: Tensor, patchiness: float, caution: list[Tensor] | None = None
+) -> Tests:
+    """Test a ``(P, h, w)`` log-ratio at half size, which is 0 on nodata and of which ``share`` has data.
+
+    ``weights`` say how far each 8×8 block counts as unchanged land. ``caution`` is a factor on each size's noise.
+    """
+    total, cover = ratio, torch.ones_like(ratio[0]) if share is None else share
+    spacing, free = 2, torch.ones_like(weights)
+    spreads, noises, found = list[Tensor](), list[Tensor](), list[Tensor]()
+    for index, size in enumerate(SIZES):
+        if size.spacing > spacing:
+            total, cover, spacing = halved(total), halved(cover), size.spacing
+        total, cover = binomial_sum(total, size.order), binomial_sum(cover, size.order)
+        mean = total * cover.clamp(min=0.05).rsqrt_()  # As noisy beside an edge or a gap as elsewhere.
+        if not index:
+            speckle = _speckle(mean, weights)
+        spreads.append(_spread(mean, size, weights * (free + 0.02), speckle, spreads[-1] if index else None))
+        noises.append((spreads[-1].square() + patchiness**2 / 2**index).sqrt())
+        deviations = combined(mean.div_(enlarge(noises[-1], CELL // spacing, mean.shape)))
+        deviations = deviations if caution is None else deviations.div_(caution[index])
+        found.append(dilation(deviations, square(2 * size.reach + 1)))
+        total *= (2 - deviations / CENSORED).clamp_(0, 1)
+        changed = _in_blocks((deviations - CENSORED + 0.5).clamp_(0, 1), size, weights.shape)
+        free *= (1 - 4 * binomial_mean(changed)).clamp_(min=0)
+    significance = found[-1]
+    for smaller in reversed(found[:-1]):
+        factor = 1 if smaller.shape == significance.shape else 2
+        significance = enlarge(significance, factor, smaller.shape).clamp_(min=smaller)
+    return Tests(significance, torch.stack(spreads, 1), torch.stack(noises, 1))
+
+
+def least_step(noise: Tensor, radius: float) -> Tensor:
+    """For each cell, the step with which a disc of ``radius`` pixels stands out by one deviation at its best size."""
+    kept = noise.new_tensor([1 - math.exp(-0.5 * (radius / size.sigma) ** 2) for size in SIZES])
+    return 1 / combined(kept[:, None, None] / noise).amax(0)

@@ -1,0 +1,97 @@
+"""Where a change ends: a hysteresis threshold on the step without speckle.
+
+Each test gives a *margin*: the factor by which its threshold could grow with the test still passed. A pixel's margin
+is the least of its tests, so the map at any sensitivity is one cut of it. No test is all or nothing for a region: as
+a step falls towards the least one, its region shrinks to nothing.
+"""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from sarcd.evidence.comparison import Comparison
+from sarcd.ops.morphology import dilation, square
+from sarcd.ops.pyramids import DB, binomial_mean, halved
+from sarcd.ops.windows import binomial_sum, enlarge, gaussian_mean
+
+MIN_CHANGE_DB = 1.5
+"""Unchanged land differs by this much from its surroundings after rain."""
+PICTURE_CHANGE_DB, PICTURE_SHARE, PICTURE_REACH = 5.4, 0.55, 88
+"""In 8-bit pictures the least step is this, or this share of the strongest change within so many pixels. Their grey
+levels are not true decibels, so only a step's rank among the others says that it matters."""
+EDGE = 0.35
+"""A region ends at this share of its peak. Noise lifts a peak, so that is about half of the region's mean step."""
+PEAK_REACH = 16
+"""Pixels within which a region's peak is sought."""
+HYSTERESIS, LOWEST_EDGE = 1.8, 0.72
+"""The edge falls below the least step this many times as fast as the peak rises above it, down to this share of it."""
+DARK = 0.8
+"""Ground under this share of the amplitude around, on both dates, needs a larger step in proportion: it is water or
+near the radar's own noise, where wind and thermal noise move the ratio."""
+WATER = 0.55
+"""Under this share in the cross-polarised image, the co-polarised step does not count at all."""
+_SOFTNESS = 0.2
+"""The log of the margin at which the confidence is three quarters."""
+
+
+def _largest(image: Tensor) -> Tensor:
+    """Of each 2×2 block."""
+    return F.max_pool2d(image[None], 2, ceil_mode=True)[0]
+
+
+def magnitude(steps: Tensor) -> Tensor:
+    """Of ``(P, ...)`` steps: their root mean square, and no less than the first polarisation's alone."""
+    first = steps[0].abs()
+    return first if len(steps) == 1 else torch.hypot(*steps).mul_(0.5**0.5).clamp_(min=first)
+
+
+def least_change(pair: Comparison, min_change_db: float | None) -> Tensor:
+    """At half size, the step that a region's peak must reach. None is the rule for pictures."""
+    brightness = (pair.brightness / DARK).clamp_(1e-3, 1)
+    if min_change_db is not None:
+        return brightness.reciprocal_().mul_(max(min_change_db, 0.01) / DB)
+    change = binomial_mean(halved(magnitude(binomial_sum(pair.ratio, 8)).mul_(brightness)))
+    strongest = dilation(_largest(change), square(2 * (PICTURE_REACH // 8) + 1))
+    nearby = enlarge(binomial_mean(binomial_mean(strongest)), 4, brightness.shape)
+    return nearby.mul_(PICTURE_SHARE).clamp_(min=PICTURE_CHANGE_DB / DB).div_(brightness)
+
+
+def margins(strength: Tensor, least: Tensor, edge: float) -> tuple[Tensor, Tensor]:
+    """The ``(H, W)`` margins of a `magnitude`, above 1 where changed; and at half size, its peak nearby."""
+    smooth = binomial_sum(halved(strength), 6) / binomial_sum(torch.ones_like(least), 6)
+    peak = enlarge(binomial_mean(dilation(_largest(smooth), square(2 * (PEAK_REACH // 4) + 1))), 2, least.shape)
+    low = torch.maximum(edge * peak, LOWEST_EDGE * least)
+    high = (1 + HYSTERESIS) * least
+    low, slope, offset = (enlarge(x, 2, strength.shape) for x in (1 / low, 1 / high, HYSTERESIS * peak / high))
+    return torch.minimum(strength * low, torch.addcmul(offset, strength, slope)), peak
+
+
+def strength_of(step: Tensor, brightness: Tensor, sigma: float, valid: Tensor | None) -> Tensor:
+    """The `magnitude` of ``(P, H, W)`` steps without the wind's, smoothed by ``sigma`` pixels and 0 on nodata."""
+    if len(step) == 2:
+        is_land = ((brightness - WATER) / (DARK - WATER)).clamp_(0, 1)
+        step = torch.stack([step[0] * enlarge(is_land, 2, step.shape), step[1]])
+    strength = gaussian_mean(magnitude(step), sigma, valid)
+    return strength if valid is None else strength.mul_(valid)
+
+
+def confidence(margin: Tensor) -> Tensor:
+    """One half at the decision. It is steepest there, so a sensitivity is fine nearby and reaches far at its ends.
+
+    >>> confidence(torch.tensor([0.0, 1.0, 2.0]))
+    tensor([0.0000, 0.5000, 0.8880])
+    """
+    doubt = margin.log().abs_().add_(_SOFTNESS).reciprocal_().mul_(_SOFTNESS / 2)
+    return torch.where(margin > 1, 1 - doubt, doubt)
+
+
+def margin_at(level: float) -> float:
+    """The inverse of `confidence`.
+
+    >>> round(margin_at(0.888), 2), margin_at(0.5)
+    (2.0, 1.0)
+    """
+    doubt = max(min(level, 1 - level), 1e-3)
+    return math.exp(math.copysign(_SOFTNESS / 2 / doubt - _SOFTNESS, level - 0.5))

@@ -1,0 +1,89 @@
+"""The images' real resolution. A picture that was enlarged holds no more than it did before."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from sarcd.evidence.dates import Date, common
+from sarcd.ops.windows import block_mean
+
+_LAGS = (1, 2, 3, 4, 6, 8, 12, 16)
+_LEVEL = 0.8
+"""A lag has left the speckle's correlation when its differences are this share of those at three times the lag."""
+NATIVE_LENGTH = 2.6
+"""Pixels. Products as their providers sample them have speckle that is independent within this length."""
+_WORKING_LENGTH = 1.1
+"""Pixels. Others are reduced until theirs is this, as in a terrain-corrected product."""
+_PIECE = 128
+"""The side of the pieces that are measured one by one. The sharpest quarter of them decide."""
+
+
+def _roughness(pieces: Tensor, lag: int, dim: int) -> Tensor:
+    """The mean size of each piece's second differences at a lag, which a slope does not move; 0 if most are 0."""
+    left, middle, right = (pieces.narrow(dim, start, _PIECE - 2 * lag) for start in (0, lag, 2 * lag))
+    sizes = (left + right - 2 * middle).abs_().flatten(1)
+    count = sizes.isfinite().sum(1)
+    return torch.where(count > 4 * lag**2, sizes.nanmean(1) * ((sizes > 1e-4).sum(1) > count / 2), torch.nan)
+
+
+def _length_along(pieces: Tensor, dim: int) -> float:
+    shorter = (0, 0.0)
+    for lag in _LAGS:
+        near, far = (_roughness(pieces, own, dim) for own in (lag, 3 * lag))
+        share = float(torch.where(far > 0, near / far, torch.nan).nanquantile(0.75).nan_to_num(0))
+        if share >= _LEVEL:
+            return lag - (lag - shorter[0]) * (share - _LEVEL) / (share - shorter[1])
+        shorter = (lag, share)
+    return 0.0
+
+
+def speckle_length(pairs: Sequence[tuple[Date, Date]]) -> float:
+    """The distance in pixels at which the speckle of some patches is independent, along their sharper axis.
+
+    It is 0 for images without speckle.
+    """
+    pieces = []
+    for before, after in pairs:
+        first, second, valid = before.amplitudes[0], after.amplitudes[0], common(before.valid, after.valid)
+        lit = torch.minimum(first, second) > 0
+        ratio = torch.where(lit if valid is None else lit & valid, second.log() - first.log(), torch.nan)
+        ratio = F.pad(ratio, (0, -ratio.shape[1] % _PIECE, 0, -ratio.shape[0] % _PIECE), value=torch.nan)
+        pieces.append(ratio.unfold(0, _PIECE, _PIECE).unfold(1, _PIECE, _PIECE).flatten(0, 1))
+    return min(_length_along(torch.cat(pieces), dim) for dim in (-2, -1))
+
+
+def oversampling(patches: Sequence[Sequence[Date]], reduction: int = 1) -> int | None:
+    """The whole factor by which to reduce the dates of some patches, which had a ``reduction`` already.
+
+    The latest pair that shows speckle decides. None if none does.
+    """
+    some = patches[:16]
+    for later, earlier in pairwise(reversed(range(len(patches[0])))):
+        if length := speckle_length([(dates[earlier], dates[later]) for dates in some]):
+            return round(reduction * length / _WORKING_LENGTH) if length > NATIVE_LENGTH else 1
+    return None
+
+
+def reduced(date: Date, factor: int) -> Date:
+    """The mean power of each ``factor`` × ``factor`` block, which has data if any of its pixels has."""
+    valid = None if date.valid is None else block_mean(date.valid.float(), factor) > 0
+    return Date(block_mean(date.amplitudes.square(), factor, date.valid).sqrt_(), valid)
+
+
+class ReducedDates(Sequence[Date]):
+    """Dates that are `reduced` when they are asked for."""
+
+    def __init__(self, dates: Sequence[Date], factor: int) -> None:
+        self.dates, self.factor = dates, factor
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[at] for at in range(len(self))[index]]
+        return reduced(self.dates[index], self.factor)

@@ -1,0 +1,83 @@
+"""Methods that work at the images' real resolution, and give their result on the images' own grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch.nn.functional as F
+from torch import Tensor
+
+from sarcd.evidence.resolution import oversampling
+from sarcd.evidence.tracking import Marks
+from sarcd.methods.base import Scene, Scores, SeriesMethod, Tile
+from sarcd.ops.windows import enlarge
+
+_WIDER = 4
+
+
+@dataclass(frozen=True)
+class Resolved:
+    factor: int
+    """Pixels on the side of one real sample."""
+    survey: Any
+
+
+def _repeated(image: Tensor, factor: int, shape: tuple[int, int]) -> Tensor:
+    return F.interpolate(image[None, None], scale_factor=factor)[0, 0, : shape[0], : shape[1]]
+
+
+class ResolvedMethod(SeriesMethod):
+    """Subclasses give `survey_reduced`, `score_reduced` and `follow_reduced`, which see only reduced tiles."""
+
+    def survey_reduced(self, scene: Scene, patches: list[Tile]) -> Any:
+        raise NotImplementedError
+
+    def score_reduced(self, tile: Tile, survey: Any) -> Scores:
+        raise NotImplementedError
+
+    def follow_reduced(self, tile: Tile, survey: Any) -> Iterator[Marks]:
+        raise NotImplementedError
+
+    def halo_reduced(self, survey: Any) -> int:
+        return self.halo
+
+    def survey(self, scene: Scene) -> Resolved:
+        patches = scene.sample()
+        factor = oversampling([tile.dates for tile in patches])
+        if factor is None:  # The speckle may be wider than a patch shows.
+            factor = oversampling([tile.dates for tile in scene.sample(_WIDER)], _WIDER) or 1
+        if factor > 1:
+            scene.note(f"the images hold about one real sample in {factor}×{factor} pixels, and are compared at that")
+            patches = scene.sample(factor)
+        return Resolved(factor, self.survey_reduced(scene, patches))
+
+    def reach(self, survey: Resolved) -> tuple[int, int]:
+        return self.halo_reduced(survey.survey) * survey.factor, self.align * survey.factor
+
+    def score(self, tile: Tile, survey: Resolved) -> Scores:
+        small, factor, shape = tile.reduced(survey.factor), survey.factor, tile.window.shape
+        scores = self.score_reduced(small, survey.survey)
+        if factor == 1:
+            return scores
+
+        def large(image: Tensor) -> Tensor:
+            return enlarge(image, factor, shape, small.valid)
+
+        return replace(
+            scores,
+            score=large(scores.score),
+            step=large(scores.step),
+            steps={name: large(image) for name, image in scores.steps.items()},
+            change_db=None if scores.change_db is None else large(scores.change_db),
+            water=None if scores.water is None else _repeated(scores.water, factor, shape),
+        )
+
+    def follow(self, tile: Tile, survey: Resolved) -> Iterator[Marks]:
+        factor, shape = survey.factor, tile.window.shape
+        for index, marks in enumerate(self.follow_reduced(tile.reduced(factor), survey.survey), 1):
+            if factor > 1:
+                changed = enlarge(marks.changed.float(), factor, shape) > 0.5
+                reference = enlarge(marks.reference, factor, shape, marks.reference[0] > 0)
+                gain = None if marks.gain is None else enlarge(marks.gain, factor, shape)
+                marks = Marks(changed, tile.dates[index], reference, gain)
+            yield marks
