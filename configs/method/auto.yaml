@@ -11,8 +11,8 @@ sigma: 0.75 # pixels; smooths the outlines
 precision: auto # 16 bits where the processor has them; or float32
 screen: true # skip ground where nothing could be marked
 decision:
-  significance: 4.7 # deviations of the local noise by which a region's mean must stand out, at some size
-  edge: 0.35 # a region's outline, as a share of its peak
+  significance: 5.0 # deviations of the local noise by which a region's mean must stand out, at some size
+  edge: 0.45 # a region's outline, as a share of its peak
   # The keys from here on are accepted, and have no effect.
   floor_db: null
   speckle: null

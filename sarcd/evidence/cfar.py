@@ -15,11 +15,11 @@ from sarcd.ops.morphology import dilation, square
 from sarcd.ops.pyramids import DB, LAG, binomial_mean, halved
 from sarcd.ops.windows import binomial_sum, enlarge
 
-SIGNIFICANCE = 4.7
-"""Deviations. Gaussian noise stands out so far once in 400,000 samples."""
+SIGNIFICANCE = 5.0
+"""Deviations. Gaussian noise stands out so far once in two million samples."""
 CENSORED = 4.0
 """Deviations from which a mean fades out of the wider ones. At twice as many it is gone."""
-PATCHINESS = 0.58 / DB
+PATCHINESS = 0.43 / DB
 """Added to the noise of the smallest size: even the quietest ground has patches that wet or dry on their own.
 Its variance halves with each size."""
 MOST_VARIATION = 0.5 / DB
@@ -104,6 +104,14 @@ def _in_blocks(image: Tensor, size: Size, shape: torch.Size) -> Tensor:
     return enlarge(image, max(size.spacing // 8, 1), shape)
 
 
+def _covering(deviations: Tensor, size: Size, caution: Tensor | None) -> Tensor:
+    """The most that a mean nearby stands out. A steady place does not vouch for an unsteady one, nor the reverse."""
+    window = square(2 * size.reach + 1)
+    if caution is None:
+        return dilation(deviations, window)
+    return torch.minimum(dilation(deviations / caution, window), dilation(deviations, window) / caution)
+
+
 def cfar(
     ratio: Tensor, share: Tensor | None, weights: Tensor, patchiness: float, caution: list[Tensor] | None = None
 ) -> Tests:
@@ -124,8 +132,7 @@ def cfar(
         spreads.append(_spread(mean, size, weights * (free + 0.02), speckle, spreads[-1] if index else None))
         noises.append((spreads[-1].square() + patchiness**2 / 2**index).sqrt())
         deviations = combined(mean.div_(enlarge(noises[-1], CELL // spacing, mean.shape)))
-        deviations = deviations if caution is None else deviations.div_(caution[index])
-        found.append(dilation(deviations, square(2 * size.reach + 1)))
+        found.append(_covering(deviations, size, None if caution is None else caution[index]))
         total *= (2 - deviations / CENSORED).clamp_(0, 1)
         changed = _in_blocks((deviations - CENSORED + 0.5).clamp_(0, 1), size, weights.shape)
         free *= (1 - 4 * binomial_mean(changed)).clamp_(min=0)

@@ -20,9 +20,9 @@ _ALIKE = (2.0, 3.5)
 """In deviations: an earlier date this close to the latest shows the same ground, and this far off it does not."""
 _BY_CHANCE = 1.35
 """Over ten dates, a place's temporal deviation is this many times its surroundings' by chance."""
-_CAUTION = 1.3
+_CAUTION = 2.0
 """The noise grows exponentially with the excess, at this rate: a dead calm lies far outside the usual winds."""
-_UNEXPLAINED = 0.5
+_UNEXPLAINED = 0.6
 """The share of the ground's patchiness that is left once each place's temporal variance is known."""
 
 

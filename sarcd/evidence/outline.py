@@ -21,10 +21,14 @@ MIN_CHANGE_DB = 1.5
 PICTURE_CHANGE_DB, PICTURE_SHARE, PICTURE_REACH = 5.4, 0.55, 88
 """In 8-bit pictures the least step is this, or this share of the strongest change within so many pixels. Their grey
 levels are not true decibels, so only a step's rank among the others says that it matters."""
-EDGE = 0.35
-"""A region ends at this share of its peak. Noise lifts a peak, so that is about half of the region's mean step."""
+EDGE, HIGHEST_EDGE = 0.45, 8 / DB
+"""A region ends at about half of its peak, but a pixel that is half covered by even the strongest change shows less
+than this step."""
+LIFT = 2.0
+"""Deviations by which noise lifts a peak."""
 PEAK_REACH = 16
 """Pixels within which a region's peak is sought."""
+_PEAK_WINDOW = square(2 * (PEAK_REACH // 4) + 1)
 HYSTERESIS, LOWEST_EDGE = 1.8, 0.72
 """The edge falls below the least step this many times as fast as the peak rises above it, down to this share of it."""
 DARK = 0.8
@@ -47,6 +51,11 @@ def magnitude(steps: Tensor) -> Tensor:
     return first if len(steps) == 1 else torch.hypot(*steps).mul_(0.5**0.5).clamp_(min=first)
 
 
+def measured_peaks(pair: Comparison) -> Tensor:
+    """At half size: about what `peaks` will be, from the measured ratio alone."""
+    return enlarge(dilation(magnitude(pair.levels[1]), square(5)), 2, pair.ratio.shape)
+
+
 def least_change(pair: Comparison, min_change_db: float | None) -> Tensor:
     """At half size, the step that a region's peak must reach. None is the rule for pictures."""
     brightness = (pair.brightness / DARK).clamp_(1e-3, 1)
@@ -58,14 +67,18 @@ def least_change(pair: Comparison, min_change_db: float | None) -> Tensor:
     return nearby.mul_(PICTURE_SHARE).clamp_(min=PICTURE_CHANGE_DB / DB).div_(brightness)
 
 
-def margins(strength: Tensor, least: Tensor, edge: float) -> tuple[Tensor, Tensor]:
-    """The ``(H, W)`` margins of a `magnitude`, above 1 where changed; and at half size, its peak nearby."""
-    smooth = binomial_sum(halved(strength), 6) / binomial_sum(torch.ones_like(least), 6)
-    peak = enlarge(binomial_mean(dilation(_largest(smooth), square(2 * (PEAK_REACH // 4) + 1))), 2, least.shape)
-    low = torch.maximum(edge * peak, LOWEST_EDGE * least)
-    high = (1 + HYSTERESIS) * least
-    low, slope, offset = (enlarge(x, 2, strength.shape) for x in (1 / low, 1 / high, HYSTERESIS * peak / high))
-    return torch.minimum(strength * low, torch.addcmul(offset, strength, slope)), peak
+def peaks(strength: Tensor) -> Tensor:
+    """At half size: the greatest mean over some 12 pixels within `PEAK_REACH`."""
+    half = halved(strength)
+    smooth = binomial_mean(binomial_mean(binomial_mean(half)))
+    return enlarge(binomial_mean(dilation(_largest(smooth), _PEAK_WINDOW)), 2, half.shape)
+
+
+def threshold(peak: Tensor, least: Tensor, noise: Tensor, edge: float) -> Tensor:
+    """The strength at which a region ends. It is ``least`` where the peak is, and higher where the peak is lower."""
+    half_height = (edge * (peak - LIFT * noise)).clamp_(max=HIGHEST_EDGE)
+    hysteresis = least - HYSTERESIS * (peak - least)
+    return torch.maximum(half_height, hysteresis).clamp_(min=LOWEST_EDGE * least)
 
 
 def strength_of(step: Tensor, brightness: Tensor, sigma: float, valid: Tensor | None) -> Tensor:

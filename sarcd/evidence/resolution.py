@@ -11,12 +11,13 @@ from torch import Tensor
 from sarcd.evidence.dates import Date, common
 from sarcd.ops.windows import block_mean
 
-_LAGS = (1, 2, 3, 4, 6, 8, 12, 16)
-_LEVEL = 0.8
-"""A lag has left the speckle's correlation when its differences are this share of those at three times the lag."""
-NATIVE_LENGTH = 2.6
-"""Pixels. Products as their providers sample them have speckle that is independent within this length."""
-_WORKING_LENGTH = 1.1
+_LAGS = (1, 2, 3, 4, 6, 8, 12)
+_LEVEL = 0.65
+"""Speckle ends at the lag whose differences are this share of those at three times the lag. Interpolation gives a
+fifth, and independent pixels 1."""
+NATIVE_LENGTH = 2.0
+"""Pixels. Products as their providers sample them have speckle of at most this length."""
+_WORKING_LENGTH = 0.75
 """Pixels. Others are reduced until theirs is this, as in a terrain-corrected product."""
 _PIECE = 128
 """The side of the pieces that are measured one by one. The sharpest quarter of them decide."""
@@ -42,7 +43,7 @@ def _length_along(pieces: Tensor, dim: int) -> float:
 
 
 def speckle_length(pairs: Sequence[tuple[Date, Date]]) -> float:
-    """The distance in pixels at which the speckle of some patches is independent, along their sharper axis.
+    """The length in pixels of the speckle in some patches, along their sharper axis.
 
     It is 0 for images without speckle.
     """
@@ -56,16 +57,21 @@ def speckle_length(pairs: Sequence[tuple[Date, Date]]) -> float:
     return min(_length_along(torch.cat(pieces), dim) for dim in (-2, -1))
 
 
-def oversampling(patches: Sequence[Sequence[Date]], reduction: int = 1) -> int | None:
-    """The whole factor by which to reduce the dates of some patches, which had a ``reduction`` already.
-
-    The latest pair that shows speckle decides. None if none does.
-    """
-    some = patches[:16]
+def latest_length(patches: Sequence[Sequence[Date]]) -> float:
+    """The `speckle_length` of the latest pair of dates that shows any."""
     for later, earlier in pairwise(reversed(range(len(patches[0])))):
-        if length := speckle_length([(dates[earlier], dates[later]) for dates in some]):
-            return round(reduction * length / _WORKING_LENGTH) if length > NATIVE_LENGTH else 1
-    return None
+        if length := speckle_length([(dates[earlier], dates[later]) for dates in patches[:16]]):
+            return length
+    return 0.0
+
+
+def reduction(length: float, native: float = NATIVE_LENGTH) -> int:
+    """The whole factor by which to reduce images whose speckle has this length.
+
+    >>> reduction(1.4), reduction(6.0)
+    (1, 8)
+    """
+    return round(length / _WORKING_LENGTH) if length > native else 1
 
 
 def reduced(date: Date, factor: int) -> Date:

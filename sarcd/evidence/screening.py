@@ -12,13 +12,12 @@ _ROWS = 4
 """Cells are gathered in strips this many high."""
 
 
-def busy_windows(wanted: Tensor, reach: int, core: Window, context: int) -> list[Window]:
-    """Rectangles that cover the ``core`` as far as ``reach`` cells from any sample of ``wanted``, at half size.
+def busy_windows(wanted: Tensor, core: Window, context: int) -> list[Window]:
+    """Rectangles that cover the cells of the ``core`` that hold any of ``wanted``, which is at half size.
 
     Each will be read with ``context`` more pixels all round; if that saves nothing, the result is the core itself.
     """
-    cells = F.max_pool2d(wanted[None].float(), CELL // 2, ceil_mode=True)
-    cells = F.max_pool2d(cells, 2 * reach + 1, 1, reach)[0].bool().cpu()
+    cells = F.max_pool2d(wanted[None].float(), CELL // 2, ceil_mode=True)[0].bool().cpu()
     gap, windows = 2 * context // CELL, list[Window]()
     for top in range(0, len(cells), _ROWS):
         strip = cells[top : top + _ROWS]

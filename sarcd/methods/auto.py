@@ -32,7 +32,7 @@ from sarcd.windows import Window
 IMPROBABLE = 0.002
 """A pixel to which the network gives less than this is never marked."""
 _SCREEN = 0.8
-"""No sensitivity marks ground under this share of the significance, so the network need not look there."""
+"""No sensitivity marks ground under this share of the significance or of the least change, so the network skips it."""
 _ONE_SIDED = 0.25
 """A change is in the cross-polarised image alone where the other's step is under this share of it."""
 _LARGE_GAIN_DB = 3
@@ -160,21 +160,24 @@ class Auto(ResolvedMethod):
 
     def find(self, pair: Comparison, core: Window, min_change: float | None) -> Finding:
         """``core`` is the part of the comparison that is wanted. Off the screen, the step is a smoothed ratio."""
-        shape, settings = pair.after.amplitudes.shape[1:], self.settings
+        shape, settings, least = pair.after.amplitudes.shape[1:], self.settings, outline.least_change(pair, min_change)
         gate = (pair.tests.significance / settings.significance - _SCREEN).div_(1 - _SCREEN).clamp_(min=0)
+        gate *= outline.measured_peaks(pair) * DB > _SCREEN * (outline.MIN_CHANGE_DB if min_change is None else min_change)
+        noise = enlarge(pair.tests.spread[:, 1].amin(0), CELL // 2, least.shape)
         confidence, probability, strength = (pair.ratio.new_zeros(shape) for _ in range(3))
-        least = outline.least_change(pair, min_change)
         found = Finding(confidence, enlarge(pair.levels[1], 4, shape), probability, strength, least)
-        for inner in busy_windows(gate > 0, 0, core, 2 * CELL) if self.screen else [core]:
-            outer = inner.grown(2 * CELL, shape, CELL)  # type: ignore[arg-type]
+        for inner in busy_windows(gate > 0, core, CELL) if self.screen else [core]:
+            is_cut = any(own == edge for own, edge in zip(inner, core, strict=True))  # Then change may reach its rim.
+            outer = inner.grown(CELL * (1 + is_cut), shape, CELL)  # type: ignore[arg-type]
+            half, here, there = outer.halved.slices, inner.inside(outer), inner.slices
             logit, step, valid = self.estimate(pair, outer)
-            own = outline.strength_of(step, pair.brightness[outer.halved.slices], settings.sigma, valid)
-            margin, peak = outline.margins(own, least[outer.halved.slices], settings.edge)
-            allowed = gate[outer.halved.slices] * (peak * DB >= (min_change or 0))  # At any sensitivity.
-            here, there = inner.inside(outer), inner.slices
-            margin = margin[here].clamp_(max=enlarge(allowed, 2, margin.shape)[here])
+            own = outline.strength_of(step, pair.brightness[half], settings.sigma, valid)
+            peak = outline.peaks(own)
+            threshold = outline.threshold(peak, least[half], noise[half], settings.edge)
+            allowed = gate[half] * (peak * DB >= (min_change or 0))  # At any sensitivity.
+            margin = enlarge(threshold.reciprocal_(), 2, own.shape).mul_(own).clamp_(max=enlarge(allowed, 2, own.shape))
             probability[there] = logit[here].sigmoid()
-            confidence[there] = outline.confidence(margin).mul_(probability[there] > IMPROBABLE)
+            confidence[there] = outline.confidence(margin[here]).mul_(probability[there] > IMPROBABLE)
             found.step[:, *there], strength[there] = step[:, *here], own[here]
         return found
 

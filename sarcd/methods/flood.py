@@ -31,6 +31,8 @@ from sarcd.ops.windows import enlarge, gaussian_mean
 
 _WATER_DB = (-18.0, -27.0)
 """Co- and cross-polarised backscatter below which calibrated ground is not trusted to be dry land."""
+_FILTERED_LENGTH = 5.5
+"""Pixels. Pictures are often speckle-filtered, which leaves their shores sharp, and the network knows such speckle."""
 _GROWTH = 4.0
 """What water gains in its logit of being a flood, where all around it is one."""
 _FINE, _WIDE = 2.0, 14.0
@@ -58,7 +60,7 @@ def _without_water(link: Link, blocks: Blocks, units: tuple[float, ...]) -> tupl
     """With the gain taken from ground that is brighter than water on both dates, however little there is of it."""
     level = torch.minimum(blocks.before[-1], blocks.after[-1]) - math.log(units[-1])
     blocks = replace(blocks, weights=blocks.weights * torch.where(level * DB > _WATER_DB[len(units) - 1], 1, 1e-3))
-    return replace(link, gain=land_gain(blocks.after - blocks.before, blocks.weights).cpu()), blocks
+    return replace(link, gain=land_gain(blocks.after - blocks.before, blocks.weights.square()).cpu()), blocks
 
 
 def _split(levels: Tensor) -> tuple[float, float]:
@@ -133,6 +135,9 @@ class Flood(ResolvedMethod):
     @property
     def halo(self) -> int:
         return self.change.halo
+
+    def native_length(self, radiometry: Radiometry) -> float:
+        return _FILTERED_LENGTH if radiometry.is_stretched else super().native_length(radiometry)
 
     def halo_reduced(self, survey: FloodSurvey) -> int:
         """Less where only the network will run."""

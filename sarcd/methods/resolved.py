@@ -7,9 +7,9 @@ from typing import Any
 import torch.nn.functional as F
 from torch import Tensor
 
-from sarcd.evidence.resolution import oversampling
+from sarcd.evidence.resolution import NATIVE_LENGTH, latest_length, reduction
 from sarcd.evidence.tracking import Marks
-from sarcd.methods.base import Scene, Scores, SeriesMethod, Tile
+from sarcd.methods.base import Radiometry, Scene, Scores, SeriesMethod, Tile
 from sarcd.ops.windows import enlarge
 
 _WIDER = 4
@@ -38,14 +38,19 @@ class ResolvedMethod(SeriesMethod):
     def follow_reduced(self, tile: Tile, survey: Any) -> Iterator[Marks]:
         raise NotImplementedError
 
+    def native_length(self, radiometry: Radiometry) -> float:
+        """The longest speckle, in pixels, that the method takes as it is."""
+        return NATIVE_LENGTH
+
     def halo_reduced(self, survey: Any) -> int:
         return self.halo
 
     def survey(self, scene: Scene) -> Resolved:
         patches = scene.sample()
-        factor = oversampling([tile.dates for tile in patches])
-        if factor is None:  # The speckle may be wider than a patch shows.
-            factor = oversampling([tile.dates for tile in scene.sample(_WIDER)], _WIDER) or 1
+        length = latest_length([tile.dates for tile in patches])
+        if not length:  # The speckle may be wider than a patch shows.
+            length = _WIDER * latest_length([tile.dates for tile in scene.sample(_WIDER)])
+        factor = reduction(length, self.native_length(scene.radiometry))
         if factor > 1:
             scene.note(f"the images hold about one real sample in {factor}×{factor} pixels, and are compared at that")
             patches = scene.sample(factor)

@@ -217,7 +217,14 @@ def enlarge(image: Tensor, factor: int, shape: tuple[int, ...], valid: Tensor | 
     if valid is not None:
         weight = enlarge(valid.to(image.dtype), factor, shape).clamp(min=1e-12)
         return enlarge(torch.where(valid, image, 0), factor, shape) / weight
-    large = F.interpolate(image.reshape(-1, 1, *image.shape[-2:]), scale_factor=factor, mode="bilinear")
+    small = image.reshape(-1, 1, *image.shape[-2:])
+    if factor < 4 or factor % 2:
+        large = F.interpolate(small, scale_factor=factor, mode="bilinear")
+    else:  # Blending whole rows is up to five times as fast.
+        rows = F.interpolate(F.pad(small, (0, 0, 1, 1), mode="replicate"), scale_factor=(1, factor), mode="bilinear")
+        shares = (torch.arange(factor, device=image.device, dtype=image.dtype)[:, None] + 0.5) / factor
+        large = torch.addcmul(rows[..., :-1, None, :], rows.diff(dim=-2)[..., None, :], shares).flatten(-3, -2)
+        large = large[..., factor // 2 : -factor // 2, :]
     return large.reshape(*image.shape[:-2], *large.shape[-2:])[..., : shape[-2], : shape[-1]]
 
 
