@@ -12,6 +12,7 @@ defaults:
 out: outputs/eval/${now:%Y-%m-%d_%H-%M-%S}
 ckpt: null # a Lightning checkpoint or exported weights for the method's network
 steps: false # also save the intermediate images
+views: 1 # up to 8: also score each pair turned and cropped, and report the mean and range
 rows: [] # an experiment's table: each row has a label, a method, and optionally set, preset and paper
 
 # As the flags of sarcd detect.

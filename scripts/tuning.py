@@ -1,65 +1,68 @@
 """How much of ``auto``'s kappa is owed to tuning: choose its constants on nine scenes, and score the tenth."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import torch
-from PIL import Image
+from framing import kappa, pictures
+from torch import Tensor
 
-from sarcd import Metrics
-from sarcd.data.benchmark import MORE_SCENES, SCENES, benchmark_pair
+from sarcd.data.benchmark import MORE_SCENES, SCENES
 from sarcd.evaluation.tables import markdown
+from sarcd.evaluation.views import VIEWS, view
+from sarcd.evidence import outline
 from sarcd.evidence.dates import Date
-from sarcd.evidence.decision import Decision, Surroundings
 from sarcd.evidence.gains import links
 from sarcd.evidence.history import in_turn
+from sarcd.evidence.resolution import latest_length, reduced, reduction
 from sarcd.methods.auto import Auto
+from sarcd.methods.auto_settings import Settings
+from sarcd.ops.windows import enlarge
 from sarcd.windows import Window
 
-Constants = dict[str, Any]
-DEFAULTS: Constants = {"measured": Auto().measured, "sigma": Auto().sigma, **asdict(Decision())}
-CANDIDATES, RANGE = 400, 0.3
+Constants = dict[str, float]
+FIXED = ("PICTURE_CHANGE_DB", "PICTURE_SHARE", "HYSTERESIS", "LOWEST_EDGE", "HIGHEST_EDGE", "LIFT", "DARK")
+KEYS = ("sigma", "significance", "edge")
+DEFAULTS: Constants = {name: getattr(outline if name in FIXED else Settings, name) for name in (*FIXED, *KEYS)}
+CANDIDATES, RANGE = 150, 0.3
 
 
-def method(constants: Constants) -> Auto:
-    decision = {key: value for key, value in constants.items() if key not in ("measured", "sigma")}
-    return Auto(measured=constants["measured"], sigma=constants["sigma"], decision=decision)
-
-
-def marker(before: np.ndarray, after: np.ndarray) -> Callable[[Auto], np.ndarray]:
-    """A function from a method to its map of ``(P, H, W)`` amplitudes. The network runs only once."""
-    dates = [Date(torch.from_numpy(date.astype(np.float32)), None) for date in (before, after)]
+def marker(before: np.ndarray, after: np.ndarray) -> Callable[[Auto], Tensor]:
+    """A function from a method to its map of two 8-bit pictures. The network runs only once."""
+    dates = [Date(torch.from_numpy(date.astype(np.float32))[None], None) for date in (before, after)]
+    factor = reduction(latest_length([dates]))
+    dates = [reduced(date, factor) for date in dates]
     ((link, _),) = links([dates])
     ((_, pair),) = in_turn(dates, [link], True, 0)
-    pair = pair.reversed() if link.is_brighter else pair
-    weighed = Auto().weigh(pair, Window.whole(before.shape[1:]))
-    return lambda auto: (auto.decide_on(weighed, Surroundings.of(pair, auto.rules, False))[0] > 1).numpy()
+    pair, whole = pair.reversed() if link.is_brighter else pair, Window(0, 0, *dates[0].amplitudes.shape[1:])
+    estimate = Auto().estimate(pair, whole)
+
+    def mark(auto: Auto) -> Tensor:
+        with patch.object(auto, "estimate", lambda *_: estimate):
+            return enlarge(auto.find(pair, whole, None).confidence, factor, before.shape) > 0.5
+
+    return mark
 
 
-def scorer(scene: str) -> Callable[[Auto], float]:
-    pair = benchmark_pair(scene)
-    before, after, mask = (np.asarray(Image.open(path).convert("L")) for path in (pair.before, pair.after, pair.truth))
-    mark, truth = marker(before[None], after[None]), mask > mask.max() / 2
-
-    def kappa(auto: Auto) -> float:
-        tn, fn, fp, tp = np.bincount((2 * mark(auto) + truth).ravel(), minlength=4).tolist()
-        return 100 * Metrics(tp, fp, fn, tn).kappa
-
-    return kappa
+def mean_kappas(constants: Constants, scenes: list[list[tuple[Callable[[Auto], Tensor], np.ndarray]]]) -> list[float]:
+    auto = Auto(sigma=constants["sigma"], decision={key: constants[key] for key in KEYS[1:]}, screen=False)
+    fixed: dict[str, Any] = {name: constants[name] for name in FIXED}
+    with patch.multiple(outline, **fixed):
+        return [float(np.mean([kappa(mark(auto).numpy(), truth) for mark, truth in views])) for views in scenes]
 
 
 def leave_one_out() -> str:
     """Candidates have every constant drawn within 30% of its default. The defaults themselves are not among them."""
     random, names = np.random.default_rng(0), (*SCENES, *MORE_SCENES)
-    drawn = [
-        {key: type(x)(x * random.uniform(1 - RANGE, 1 + RANGE)) for key, x in DEFAULTS.items()}
-        for _ in range(CANDIDATES)
-    ]
+    drawn = [{key: x * random.uniform(1 - RANGE, 1 + RANGE) for key, x in DEFAULTS.items()} for _ in range(CANDIDATES)]
     with torch.no_grad():
-        scorers = list(map(scorer, names))
-        shipped, *others = ([kappa(auto) for kappa in scorers] for auto in map(method, [DEFAULTS, *drawn]))
+        scenes = [
+            [(marker(view(before, number), view(after, number)), view(truth, number)) for number in range(VIEWS)]
+            for before, after, truth in map(pictures, names)
+        ]
+        shipped, *others = (mean_kappas(constants, scenes) for constants in (DEFAULTS, *drawn))
     table = np.array(others)
     held_out = [table[np.delete(table, scene, 1).mean(1).argmax(), scene] for scene in range(len(names))]
     rows: dict[str, Any] = {

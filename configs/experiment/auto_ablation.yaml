@@ -1,5 +1,6 @@
 # @package _global_
-# auto, with one part changed at a time.
+# auto, with one setting changed at a time.
+views: 8
 dataset:
   scenes: [bern, ottawa, sulzberger, farmland, yellow_river, coastline, inland_water, san_francisco, sendai, small_patches]
 rows:
@@ -11,24 +12,15 @@ rows:
   - label: "the network's log-ratio alone"
     method: auto
     set: [measured=0]
-  - label: "the measured log-ratio alone"
-    method: auto
-    set: [measured=1]
   - label: "no smoothing"
     method: auto
     set: [sigma=0]
-  - label: "outlines not smoothed by the noise"
+  - label: "no rule for pictures: 1.5 dB"
     method: auto
-    set: [decision.smoothing=0]
-  - label: "significance alone, no floor"
+    set: [min_change=1.5]
+  - label: "5.5 dB, whatever lies nearby"
     method: auto
-    set: [decision.speckle=0]
-  - label: "no regard for stronger change nearby"
-    method: auto
-    set: [decision.core=0]
-  - label: "no rule for wide regions"
-    method: auto
-    set: [decision.wide=0]
+    set: [min_change=5.5]
   - label: "float32"
     method: auto
     set: [precision=float32]

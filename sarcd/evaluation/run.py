@@ -11,11 +11,22 @@ from omegaconf import DictConfig, OmegaConf
 from torch.utils.data import DataLoader
 
 from sarcd.config import save_run_config
+from sarcd.errors import SarcdError, check_number
 from sarcd.evaluation.cases import plan
 from sarcd.evaluation.loop import EvaluationModule
 from sarcd.evaluation.planted import Planting, evaluate_planted
-from sarcd.evaluation.tables import detail_table, kappa_table, pooled, write_records
+from sarcd.evaluation.tables import COLUMNS, Record, detail_table, kappa_table, pooled, write_records
+from sarcd.evaluation.views import VIEWS, averaged
 from sarcd.scene.devices import resolve_device
+
+
+def _scored(records: list[Record], name: str, views: int, folder: Path) -> tuple[list[Record], list[Record]]:
+    """A record for each scene, and one of all together under ``name``. Of several views, their means."""
+    if views == 1:
+        return records, pooled(records, name)
+    write_records(folder, "views", records, (*COLUMNS, "view"))
+    together = [own for number in range(views) for own in pooled(records[number::views], name)]
+    return averaged(records), averaged(together)
 
 
 def evaluate(cfg: DictConfig, folder: Path, typed: list[str], gpu: int | None = None) -> float:
@@ -24,7 +35,10 @@ def evaluate(cfg: DictConfig, folder: Path, typed: list[str], gpu: int | None = 
     ``typed`` are the overrides of the command line, and ``gpu`` the job's own in a parallel sweep.
     """
     config: Any = OmegaConf.to_container(cfg, resolve=True)
-    cases = plan(config, typed)
+    cases, views = plan(config, typed), config.get("views", 1)
+    check_number("views", views, 1, VIEWS, whole=True)
+    if views > 1 and config["dataset"].get("planted"):
+        raise SarcdError("views= needs labelled pairs, and planted discs lie at random places anyway; drop it")
     methods = [choice.build() for choice in {case.label: case.choice for case in cases}.values()]
     for note in dict.fromkeys(note for own in (*(case.choice for case in cases), *methods) for note in own.notes):
         print(note)
@@ -35,7 +49,7 @@ def evaluate(cfg: DictConfig, folder: Path, typed: list[str], gpu: int | None = 
         device = str(resolve_device(device, gpu))
     if dataset.get("planted"):
         return evaluate_planted(cases, Planting(**dataset["planted"]), folder, options, device)
-    module = EvaluationModule(cases, folder, {**options, "keep_steps": config["steps"]}, device)
+    module = EvaluationModule(cases, folder, {**options, "keep_steps": config["steps"]}, device, views)
     trainer = Trainer(
         accelerator="cpu",  # Tiles go to the device by themselves.
         devices=1,
@@ -46,12 +60,13 @@ def evaluate(cfg: DictConfig, folder: Path, typed: list[str], gpu: int | None = 
         inference_mode=False,
     )
     trainer.test(module, DataLoader(range(len(cases)), batch_size=None), verbose=False)  # type: ignore[arg-type]
-    records = module.records
-    together = pooled(records, Path(dataset["path"]).name if dataset["path"] else "+".join(dataset["scenes"]))
+    name = Path(dataset["path"]).name if dataset["path"] else "+".join(dataset["scenes"])
+    records, together = _scored(module.records, name, views, folder)
+    columns = (*COLUMNS, *["kappa_range"] * (views > 1))
     if dataset.get("pooled"):
-        write_records(folder, "tiles", records)
+        write_records(folder, "tiles", records, columns)
         records = together
-    write_records(folder, "metrics", records)
+    write_records(folder, "metrics", records, columns)
     kappa = fmean(record["kappa"] for record in records)
     print(detail_table(records))
     if config["rows"]:

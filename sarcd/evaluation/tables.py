@@ -13,7 +13,7 @@ from sarcd.files import write_text
 
 Record = dict[str, Any]
 FORMAT_VERSION = 1
-_COLUMNS = ("label", "method", "preset", "scene", *FIELDS, "paper_kappa")
+COLUMNS = ("label", "method", "preset", "scene", *FIELDS, "paper_kappa")
 
 
 def _as_text(value: object) -> object:
@@ -21,7 +21,7 @@ def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def write_records(folder: Path, stem: str, records: list[Record], columns: Sequence[str] = _COLUMNS) -> None:
+def write_records(folder: Path, stem: str, records: list[Record], columns: Sequence[str] = COLUMNS) -> None:
     write_text(folder / f"{stem}.json", json.dumps({"format_version": FORMAT_VERSION, "results": records}, indent=1))
     table = io.StringIO()
     csv.writer(table).writerows([columns, *([_as_text(record[key]) for key in columns] for record in records)])
@@ -49,6 +49,9 @@ def detail_table(records: list[Record]) -> str:
     for record in records:
         rates = (f"{100 * record[key]:.2f}" for key in ("pcc", "kappa", "f1", "iou"))
         rows.append([*(record[key] for key in ("label", "scene", "fp", "fn", "oe")), *rates, f"{record['time']:.2f}"])
+    if all("kappa_range" in record for record in records):
+        spans = ["kappa's range", *(f"{100 * record['kappa_range']:.2f}" for record in records)]
+        rows = [[*row, span] for row, span in zip(rows, spans, strict=True)]
     return markdown(rows, left=2)
 
 

@@ -18,11 +18,11 @@ from sarcd.ops.windows import enlarge
 
 _ALIKE = (2.0, 3.5)
 """In deviations: an earlier date this close to the latest shows the same ground, and this far off it does not."""
-_BY_CHANCE = 1.35
+_BY_CHANCE = 1.45
 """Over ten dates, a place's temporal deviation is this many times its surroundings' by chance."""
-_CAUTION = 2.0
+_CAUTION = 2.3
 """The noise grows exponentially with the excess, at this rate: a dead calm lies far outside the usual winds."""
-_UNEXPLAINED = 0.6
+_UNEXPLAINED = 0.4
 """The share of the ground's patchiness that is left once each place's temporal variance is known."""
 
 

@@ -18,7 +18,7 @@ from sarcd.ops.windows import binomial_sum, enlarge, gaussian_mean
 
 MIN_CHANGE_DB = 1.5
 """Unchanged land differs by this much from its surroundings after rain."""
-PICTURE_CHANGE_DB, PICTURE_SHARE, PICTURE_REACH = 5.4, 0.55, 88
+PICTURE_CHANGE_DB, PICTURE_SHARE, PICTURE_REACH = 5.5, 0.54, 104
 """In 8-bit pictures the least step is this, or this share of the strongest change within so many pixels. Their grey
 levels are not true decibels, so only a step's rank among the others says that it matters."""
 EDGE, HIGHEST_EDGE = 0.45, 8 / DB
@@ -29,7 +29,7 @@ LIFT = 2.0
 PEAK_REACH = 16
 """Pixels within which a region's peak is sought."""
 _PEAK_WINDOW = square(2 * (PEAK_REACH // 4) + 1)
-HYSTERESIS, LOWEST_EDGE = 1.8, 0.72
+HYSTERESIS, LOWEST_EDGE = 1.8, 0.7
 """The edge falls below the least step this many times as fast as the peak rises above it, down to this share of it."""
 DARK = 0.8
 """Ground under this share of the amplitude around, on both dates, needs a larger step in proportion: it is water or
@@ -65,6 +65,14 @@ def least_change(pair: Comparison, min_change_db: float | None) -> Tensor:
     strongest = dilation(_largest(change), square(2 * (PICTURE_REACH // 8) + 1))
     nearby = enlarge(binomial_mean(binomial_mean(strongest)), 4, brightness.shape)
     return nearby.mul_(PICTURE_SHARE).clamp_(min=PICTURE_CHANGE_DB / DB).div_(brightness)
+
+
+def picture_rule(factor: int) -> str:
+    """In words, for images that were reduced by ``factor``."""
+    return (
+        f"in 8-bit pictures a change must reach {PICTURE_CHANGE_DB:g} dB, and {PICTURE_SHARE:.0%} of the strongest "
+        f"within {PICTURE_REACH * factor} pixels"
+    )
 
 
 def peaks(strength: Tensor) -> Tensor:

@@ -42,6 +42,12 @@ def _length_along(pieces: Tensor, dim: int) -> float:
     return 0.0
 
 
+def _repetition(pieces: Tensor, dim: int) -> float:
+    """The mean run of equal pixels. It is exact for an enlargement without interpolation, whose speckle seems short."""
+    steps = pieces.diff(dim=dim)
+    return float(steps.isfinite().sum() / (steps.abs() > 1e-4).sum().clamp(min=1))
+
+
 def speckle_length(pairs: Sequence[tuple[Date, Date]]) -> float:
     """The length in pixels of the speckle in some patches, along their sharper axis.
 
@@ -54,7 +60,9 @@ def speckle_length(pairs: Sequence[tuple[Date, Date]]) -> float:
         ratio = torch.where(lit if valid is None else lit & valid, second.log() - first.log(), torch.nan)
         ratio = F.pad(ratio, (0, -ratio.shape[1] % _PIECE, 0, -ratio.shape[0] % _PIECE), value=torch.nan)
         pieces.append(ratio.unfold(0, _PIECE, _PIECE).unfold(1, _PIECE, _PIECE).flatten(0, 1))
-    return min(_length_along(torch.cat(pieces), dim) for dim in (-2, -1))
+    joined = torch.cat(pieces)
+    lengths = [(_length_along(joined, dim), _repetition(joined, dim) * _WORKING_LENGTH) for dim in (-2, -1)]
+    return min(max(length, min(repeated, 2 * length)) for length, repeated in lengths)
 
 
 def latest_length(patches: Sequence[Sequence[Date]]) -> float:

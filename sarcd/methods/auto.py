@@ -136,12 +136,9 @@ class Auto(ResolvedMethod):
         return self.survey_of(found, radiometry.is_picture)
 
     def stated_rule(self, survey: Resolved) -> str | None:
-        if survey.survey.min_change is not None:
-            return None
-        return (
-            f"in 8-bit pictures a change must reach {outline.PICTURE_CHANGE_DB:g} dB, and {outline.PICTURE_SHARE:.0%} "
-            f"of the strongest within {outline.PICTURE_REACH * survey.factor} pixels; --min-change sets another"
-        )
+        if survey.survey.min_change is None:
+            return f"{outline.picture_rule(survey.factor)}; --min-change sets another"
+        return None
 
     def estimate(self, pair: Comparison, window: Window) -> tuple[Tensor, Tensor, Tensor | None]:
         """The network's logit, the ``(P, H, W)`` step and the valid pixels of a window that starts on a cell.
@@ -162,7 +159,9 @@ class Auto(ResolvedMethod):
         """``core`` is the part of the comparison that is wanted. Off the screen, the step is a smoothed ratio."""
         shape, settings, least = pair.after.amplitudes.shape[1:], self.settings, outline.least_change(pair, min_change)
         gate = (pair.tests.significance / settings.significance - _SCREEN).div_(1 - _SCREEN).clamp_(min=0)
-        gate *= outline.measured_peaks(pair) * DB > _SCREEN * (outline.MIN_CHANGE_DB if min_change is None else min_change)
+        gate *= outline.measured_peaks(pair) * DB > _SCREEN * (
+            outline.MIN_CHANGE_DB if min_change is None else min_change
+        )
         noise = enlarge(pair.tests.spread[:, 1].amin(0), CELL // 2, least.shape)
         confidence, probability, strength = (pair.ratio.new_zeros(shape) for _ in range(3))
         found = Finding(confidence, enlarge(pair.levels[1], 4, shape), probability, strength, least)

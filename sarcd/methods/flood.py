@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
+from sarcd.evidence import outline
 from sarcd.evidence.comparison import Comparison
 from sarcd.evidence.dates import Blocks, Date, common
 from sarcd.evidence.gains import Link, links
@@ -17,7 +18,7 @@ from sarcd.evidence.tracking import Marks
 from sarcd.methods.auto import Auto, Survey
 from sarcd.methods.base import Radiometry, Scene, Scores, Tile
 from sarcd.methods.classifiers import Manual
-from sarcd.methods.resolved import ResolvedMethod
+from sarcd.methods.resolved import Resolved, ResolvedMethod
 from sarcd.nets.floodnet import FloodNet
 from sarcd.nets.precision import PRECISIONS, at_precision
 from sarcd.nets.weights import inference_network
@@ -200,6 +201,11 @@ class Flood(ResolvedMethod):
 
     def _for_auto(self, survey: FloodSurvey) -> Survey:
         return self.change.survey_of(survey.links, survey.radiometry.is_picture)
+
+    def stated_rule(self, survey: Resolved) -> str | None:
+        if survey.survey.is_relative and survey.survey.radiometry.is_picture:
+            return outline.picture_rule(survey.factor)
+        return None
 
     def score_reduced(self, tile: Tile, survey: FloodSurvey) -> Scores:
         change = self.change.score_reduced(tile, self._for_auto(survey)) if survey.is_relative else None

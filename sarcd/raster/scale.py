@@ -17,9 +17,10 @@ _SPECKLE_DB = 2.2
 """The deviation of Sentinel-1's ground-range products, of 4.4 looks. It sizes a stretch that nothing states."""
 _SPAN_DB = (6, 28)
 """What the values of a scene can span. A picture that was smoothed has less speckle, and would seem to span more."""
-_STRETCHED = 3.5
-"""The log-odds, 33 to 1, above which unnamed values are taken for stretched dB. Crops of amplitude reach 3.3."""
-_MAYBE_STRETCHED = 0.9
+_STRETCHED, _LINEAR = 4.2, -3.5
+"""Log-odds. Unnamed values are taken for stretched dB if an image is above the first and none is below the second.
+Crops of amplitude pictures seldom pass 3.7."""
+_MAYBE_STRETCHED = 2.0
 """The log-odds above which the user is told that they may be."""
 
 
@@ -207,7 +208,7 @@ def _stretch_odds(bands: list[Band], evidence: list[Evidence]) -> dict[np.dtype,
     for band, seen in zip(bands, evidence, strict=True):
         if not seen.is_negative_db and len(seen.values) > 1500:
             by_type.setdefault(band.dtype, []).append(seen.for_stretched_db())
-    return {dtype: (fmean(odds) + max(odds)) / 2 for dtype, odds in by_type.items() if min(odds) > -_STRETCHED}
+    return {dtype: max(odds) for dtype, odds in by_type.items() if min(odds) > _LINEAR}
 
 
 def read_scales(
