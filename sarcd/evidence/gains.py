@@ -37,27 +37,34 @@ def _prior(gains: Tensor, is_calibrated: bool) -> Tensor:
     return weather + 1.5 * is_calibrated * torch.exp(-0.5 * (gains / _CALIBRATION).square().mean(1))
 
 
-def _support(steps: Tensor, weights: Tensor, gains: Tensor) -> Tensor:
-    """``(n, blocks)``: how far each block agrees with each of ``(n, P)`` gains."""
-    return torch.exp(-0.5 * ((steps - gains[..., None]) / GAIN_WIDTH).square().mean(1)) * weights
+def _modes(steps: Tensor, weights: Tensor, starts: Tensor, width: float) -> tuple[Tensor, Tensor]:
+    """The modes that mean shift reaches from ``(n, P)`` starts, and how much ground each explains.
+
+    There the ``weights`` count twice, as a flood can cover most of a scene but keeps none of its texture.
+    """
+    for _ in range(30):
+        agreement = torch.exp(-0.5 * ((steps - starts[..., None]) / width).square().mean(1)) * weights
+        starts = agreement @ steps.T / agreement.sum(1, keepdim=True).clamp(min=1e-30)
+    return starts, agreement @ weights
 
 
 def scene_gain(steps: Tensor, weights: Tensor, usual: Tensor, is_calibrated: bool) -> tuple[Tensor, float | None]:
     """The most probable gain ``(P,)`` of ``(P, n)`` blocks' log-ratios, and its rival if it has one.
 
-    Candidates are the modes of the log-ratio, found by mean shift. The odds of one are the ground that it explains
-    times its prior, which peaks at no gain and at ``usual``, the gain that leads back to the earlier dates' level.
-    There the ``weights`` count twice, as a flood can cover most of a scene but keeps none of its texture.
+    Candidates are the modes of the log-ratio. The odds of one are the ground that it explains times its prior, which
+    peaks at no gain and at ``usual``, the gain that leads back to the earlier dates' level.
     """
     if not weights.sum() > 0:
         return steps.new_zeros(len(steps)), None
     some = weights.nonzero()[:: len(weights) // 4096 | 1, 0]
     steps, weights = steps[:, some], weights[some]
-    modes = steps[:, steps.mean(0).argsort()[:: max(len(weights) // 16, 1)]].T
-    for _ in range(30):
-        support = _support(steps, weights, modes)
-        modes = support @ steps.T / support.sum(1, keepdim=True)
-    odds = support @ weights * torch.maximum(_prior(modes, is_calibrated), _prior(modes - usual, is_calibrated))
+    starts = steps[:, steps.mean(0).argsort()[:: max(len(weights) // 16, 1)]].T
+    modes, ground = _modes(steps, weights, starts, GAIN_WIDTH)
+    if is_calibrated:  # A little ground at a likely gain is a sharp mode, which the wide kernel blurs away.
+        sharp, little = _modes(steps, weights, torch.stack([0 * usual, usual]), _CALIBRATION)
+        is_new = (sharp[:, None] - modes).abs().mean(2).amin(1) > 2 * GAIN_WIDTH
+        modes, ground = torch.cat([modes, sharp]), torch.cat([ground, little * is_new])
+    odds = ground * torch.maximum(_prior(modes, is_calibrated), _prior(modes - usual, is_calibrated))
     best = modes[odds.argmax()]
     others = odds * ((modes - best).abs().mean(1) > 2 * GAIN_WIDTH)
     return best, float(modes[others.argmax(), 0]) if others.max() > _DOUBTFUL * odds.max() else None

@@ -24,22 +24,23 @@ _PIECE = 128
 
 
 def _roughness(pieces: Tensor, lag: int, dim: int) -> Tensor:
-    """The mean size of each piece's second differences at a lag, which a slope does not move; 0 if most are 0."""
+    """The median size of each piece's second differences at a lag, which neither a slope nor a change's rim moves."""
     left, middle, right = (pieces.narrow(dim, start, _PIECE - 2 * lag) for start in (0, lag, 2 * lag))
-    sizes = (left + right - 2 * middle).abs_().flatten(1)
-    count = sizes.isfinite().sum(1)
-    return torch.where(count > 4 * lag**2, sizes.nanmean(1) * ((sizes > 1e-4).sum(1) > count / 2), torch.nan)
+    sizes = (left + right - 2 * middle).flatten(1)[:, ::3].abs()
+    return torch.where(sizes.isfinite().sum(1) > 30 * lag, sizes.nanmedian(1).values, torch.nan)
 
 
 def _length_along(pieces: Tensor, dim: int) -> float:
-    shorter = (0, 0.0)
+    """The lag at which the share passes `_LEVEL` for good. Repeated pixels can pass it once by chance."""
+    length, (shorter, lower) = 0.0, (0, 0.0)
     for lag in _LAGS:
         near, far = (_roughness(pieces, own, dim) for own in (lag, 3 * lag))
-        share = float(torch.where(far > 0, near / far, torch.nan).nanquantile(0.75).nan_to_num(0))
-        if share >= _LEVEL:
-            return lag - (lag - shorter[0]) * (share - _LEVEL) / (share - shorter[1])
-        shorter = (lag, share)
-    return 0.0
+        share = float(torch.where(far > 1e-4, near / far, torch.nan).nanquantile(0.75).nan_to_num(0))
+        if length and (share >= _LEVEL or far.isnan().all()):
+            break
+        length = lag - (lag - shorter) * (share - _LEVEL) / (share - lower) if share >= _LEVEL else 0.0
+        shorter, lower = lag, share
+    return length
 
 
 def _repetition(pieces: Tensor, dim: int) -> float:

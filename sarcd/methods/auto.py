@@ -29,8 +29,6 @@ from sarcd.ops.pyramids import DB, binomial_mean, halved
 from sarcd.ops.windows import enlarge, gaussian_radius, window_mean
 from sarcd.windows import Window
 
-IMPROBABLE = 0.002
-"""A pixel to which the network gives less than this is never marked."""
 _SCREEN = 0.8
 """No sensitivity marks ground under this share of the significance or of the least change, so the network skips it."""
 _ONE_SIDED = 0.25
@@ -175,8 +173,7 @@ class Auto(ResolvedMethod):
             threshold = outline.threshold(peak, least[half], noise[half], settings.edge)
             allowed = gate[half] * (peak * DB >= (min_change or 0))  # At any sensitivity.
             margin = enlarge(threshold.reciprocal_(), 2, own.shape).mul_(own).clamp_(max=enlarge(allowed, 2, own.shape))
-            probability[there] = logit[here].sigmoid()
-            confidence[there] = outline.confidence(margin[here]).mul_(probability[there] > IMPROBABLE)
+            confidence[there], probability[there] = outline.confidence(margin[here]), logit[here].sigmoid()
             found.step[:, *there], strength[there] = step[:, *here], own[here]
         return found
 

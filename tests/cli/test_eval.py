@@ -190,3 +190,12 @@ def test_each_benchmark_scene_takes_its_own_preset(cli, tmp_path, data):
     cli("eval", "method=morph_kmeans", "dataset=all", "preset=scene", "out=run")
     alphas = {record["scene"]: record["settings"]["alpha"] for record in results(tmp_path / "run/metrics.json")}
     assert len(alphas) == 8 and (alphas["bern"], alphas["ottawa"], alphas["farmland"]) == (0.8, 1.1, 1.0)
+
+
+def test_views_give_a_mean_and_a_range(cli, tmp_path):
+    printed = cli("eval", *OWN, "method=logratio_kmeans", "views=3")
+    each, means = (results(tmp_path / f"run/{name}.json") for name in ("views", "metrics"))
+    kappas = [record["kappa"] for record in each[:3]]
+    assert [record["view"] for record in each] == [0, 1, 2] * 2 and len(set(kappas)) == 3 and "range" in printed
+    assert means[0]["kappa"] == pytest.approx(sum(kappas) / 3) and means[0]["kappa_range"] == max(kappas) - min(kappas)
+    assert "views" in cli.fails("eval", *OWN, "views=9")

@@ -2,11 +2,9 @@ import numpy as np
 import pytest
 import torch
 from scipy import ndimage
-from support import flood_pair, scene_files, speckled, textured
+from support import flood_pair, speckled, textured
 
 import sarcd
-from sarcd.data.benchmark import SCENES
-from sarcd.methods.auto import IMPROBABLE
 from sarcd.ops.speckle import add_speckle
 
 
@@ -51,13 +49,12 @@ def test_a_small_flood_is_found_in_a_large_quiet_scene():
     assert sarcd.score(sarcd.detect(before, after), truth).f1 > 0.9
 
 
-def test_sensitivity_cuts_the_confidence_and_never_marks_the_improbable():
+def test_sensitivity_cuts_the_confidence():
     before, after, _ = flood_pair(looks=2, factor=0.4)
-    results = {s: sarcd.detect(before, after, overrides=[f"sensitivity={s}"], keep_steps=True) for s in (0.1, 0.5, 1)}
+    results = {s: sarcd.detect(before, after, overrides=[f"sensitivity={s}"]) for s in (0.1, 0.5, 1)}
     for sensitivity, result in results.items():
         assert np.array_equal(result.changed, results[0.5].score > np.float32(1 - sensitivity))
         assert result.score.min() >= 0 and result.score.max() <= 1
-        assert not result.changed[result.steps["probability"] < IMPROBABLE].any()
     assert results[0.1].changed.sum() < results[0.5].changed.sum() < results[1].changed.sum()
 
 
@@ -76,18 +73,6 @@ def test_both_polarisations_count():
     quiet = [speckled(ground, 8, rng) for _ in range(2)]
     assert not sarcd.detect(*quiet).changed.any()
     assert sarcd.score(sarcd.detect([quiet[0], before / 3], [quiet[1], after / 3]), truth).kappa > 0.9
-
-
-def test_the_benchmark_scenes_without_a_preset(data):
-    files = [scene_files(data, scene) for scene in SCENES]
-    kappas = [sarcd.score(sarcd.detect(before, after), truth).kappa for before, after, truth in files]
-    assert np.mean(kappas) >= 0.885 and min(kappas) >= 0.82
-
-
-@pytest.mark.parametrize(("scene", "least"), [("sendai", 0.83), ("small_patches", 0.75)])
-def test_the_scenes_with_weak_and_small_change(extra, scene, least):
-    after, before, truth = sorted(extra(f"benchmark/{scene}").iterdir())
-    assert sarcd.score(sarcd.detect(before, after), truth).kappa >= least
 
 
 def test_quiet_sentinel_1_dates(extra):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from scipy import ndimage
+from scipy import ndimage, stats
 from skimage.measure import block_reduce
 from support import host, noise, on
 
@@ -84,3 +84,17 @@ def test_bands_of_rows_change_nothing(device, monkeypatch, masked):
 def test_gradients_match_finite_differences():
     image = torch.from_numpy(noise((6, 9))).double().requires_grad_()
     assert torch.autograd.gradcheck(lambda x: (windows.window_mean(x, 7), dilation(x, disk(2))), image)
+
+
+@pytest.mark.parametrize("order", [2, 6])
+def test_binomial_sum_is_a_convolution(device, order):
+    image, weights = noise((2, 9, 14)), stats.binom.pmf(range(order + 1), order, 0.5)
+    expected = ndimage.convolve(image, np.outer(weights, weights)[None], mode="constant")
+    assert host(windows.binomial_sum(on(device, image), order)) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("factor", [2, 3, 4, 32])
+def test_enlarge_is_bilinear(device, factor):
+    image = noise((2, 5, 3))
+    expected = ndimage.zoom(image, (1, factor, factor), order=1, mode="nearest", grid_mode=True)[:, :-1]
+    assert host(windows.enlarge(on(device, image), factor, expected.shape)) == pytest.approx(expected, abs=1e-3)

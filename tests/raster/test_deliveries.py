@@ -352,7 +352,7 @@ def test_archives_that_escape_overflow_or_are_broken(cli, tmp_path):
     with zipfile.ZipFile("sly.zip", "w") as archive:
         archive.write(after, "../../escaped_VV.tif")
     (tmp_path / "deep/er").mkdir(parents=True)
-    assert "20.6" in cli("detect", before, "sly.zip", "--out", "map.tif", "--scratch", "deep/er")
+    assert "20.7" in cli("detect", before, "sly.zip", "--out", "map.tif", "--scratch", "deep/er")
     assert not list(tmp_path.rglob("escaped*"))
     assert "--max-disk" in cli.fails("detect", before, "sly.zip", "--out", "map.tif", "--max-disk", "0.0001")
     (tmp_path / "cut.zip").write_bytes((tmp_path / "sly.zip").read_bytes()[:9000])

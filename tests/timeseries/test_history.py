@@ -15,7 +15,7 @@ def detect(dates, **options):
 
 
 def test_earlier_dates_show_what_a_pair_cannot():
-    dates = quiet_dates(10, looks=3)
+    dates = quiet_dates(10, looks=1)
     assert not detect(dates).changed.any()
     dates[-1] = stepped(dates[-1], REGION, -2.2)
     assert detect(dates[-2:]).changed[REGION].mean() < 0.3 and detect(dates).changed[REGION].mean() > 0.75

@@ -1,0 +1,64 @@
+"""Files written by commit c2e26e7 open whole, and its config keys are accepted."""
+
+import shutil
+
+import numpy as np
+import pytest
+import rasterio
+import torch
+from support import ROOT, flood_pair
+
+import sarcd
+from sarcd.evaluation.tables import read_records
+from sarcd.nets import load_weights
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/c2e26e7", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests/fixtures/format1/pairs", tmp_path / "pairs")
+
+
+def test_flood_weights_load_and_detect(cli):
+    stored, loaded = torch.load("floodnet/weights.pt")["state_dict"], load_weights("floodnet/weights.pt", "floodnet")
+    assert all(torch.equal(value, loaded.state_dict()[key]) for key, value in stored.items())
+    own, shipped = (
+        sarcd.detect("dates/20240102.tif", "dates/20240103.tif", "flood", overrides={"weights": weights})
+        for weights in ("floodnet/weights.pt", None)
+    )
+    assert own.valid.all() and not np.array_equal(own.score, shipped.score)
+
+
+def test_a_series_writes_what_it_wrote(cli, tmp_path):
+    cli("series", "dates", "--out", "again")
+    for path in (tmp_path / "series").glob("*.tif"):
+        with rasterio.open(path) as old, rasterio.open(tmp_path / "again" / path.name) as new:
+            assert (old.dtypes, old.descriptions, old.transform) == (new.dtypes, new.descriptions, new.transform)
+            assert np.isclose(old.read(), new.read(), rtol=0.25).mean() > 0.95
+    old, new = ((tmp_path / name / "areas.csv").read_text().splitlines() for name in ("series", "again"))
+    assert new[0].startswith(old[0]) and len(old) == len(new)
+    assert sarcd.score("series/lasting.tif", "again/lasting.tif").kappa > 0.9
+
+
+def test_a_stored_search_goes_on(cli, tmp_path):
+    earlier = read_records(tmp_path / "search/ranking.json")
+    own = ("dataset=folder", "dataset.path=pairs", "out=search")
+    assert "best of 3 trials" in cli("eval", "-m", "search=liu_alpha", *own, "hydra.sweeper.n_trials=3")
+    labels = [record["label"] for record in read_records(tmp_path / "search/ranking.json")]
+    assert len(labels) == 3 and {record["label"] for record in earlier} < set(labels)
+
+
+def test_a_stored_run_of_auto_gets_todays_defaults_and_says_so_once(cli, tmp_path):
+    printed = cli("eval", "--config-path", tmp_path / "eval", "--config-name", "config", "out=again")
+    cli("eval", "dataset=folder", "dataset.path=pairs", "out=today")
+    (old,), (again,), (today,) = (read_records(tmp_path / name / "metrics.json") for name in ("eval", "again", "today"))
+    assert printed.count("decision.floor_db") == 1 and again["settings"] == old["settings"]
+    assert again["kappa"] == today["kappa"] == pytest.approx(old["kappa"], abs=0.02)
+
+
+def test_a_key_whose_rule_is_gone_changes_nothing_and_says_so():
+    pair = flood_pair()[:2]
+    plain, old = (sarcd.detect(*pair, overrides=own) for own in ([], ["decision.floor_db=30", "decision.wide=0"]))
+    assert np.array_equal(plain.score, old.score)
+    assert [sum("decision.floor_db, decision.wide" in note for note in r.notes) for r in (plain, old)] == [0, 1]
+    assert not sarcd.detect(*pair, overrides=["decision.significance=60"]).changed.any()
