@@ -49,21 +49,30 @@ def _repetition(pieces: Tensor, dim: int) -> float:
     return float(steps.isfinite().sum() / (steps.abs() > 1e-4).sum().clamp(min=1))
 
 
-def speckle_length(pairs: Sequence[tuple[Date, Date]]) -> float:
-    """The length in pixels of the speckle in some patches, along their sharper axis.
+def _length(images: list[Tensor]) -> float:
+    """Along the sharper axis of some images with NaN for nodata."""
+    padded = (F.pad(x, (0, -x.shape[1] % _PIECE, 0, -x.shape[0] % _PIECE), value=torch.nan) for x in images)
+    pieces = torch.cat([x.unfold(0, _PIECE, _PIECE).unfold(1, _PIECE, _PIECE).flatten(0, 1) for x in padded])
+    lengths = [(_length_along(pieces, dim), _repetition(pieces, dim) * _WORKING_LENGTH) for dim in (-2, -1)]
+    return min(max(length, min(repeated, 2 * length)) for length, repeated in lengths)
 
-    It is 0 for images without speckle.
+
+def speckle_length(pairs: Sequence[tuple[Date, Date]]) -> float:
+    """The length in pixels of the speckle in some patches; 0 if they have none.
+
+    It is that of the ratio, unless the images themselves are sharper, as a filter over many dates leaves them.
     """
-    pieces = []
+    ratios, products = [], []
     for before, after in pairs:
         first, second, valid = before.amplitudes[0], after.amplitudes[0], common(before.valid, after.valid)
         lit = torch.minimum(first, second) > 0
-        ratio = torch.where(lit if valid is None else lit & valid, second.log() - first.log(), torch.nan)
-        ratio = F.pad(ratio, (0, -ratio.shape[1] % _PIECE, 0, -ratio.shape[0] % _PIECE), value=torch.nan)
-        pieces.append(ratio.unfold(0, _PIECE, _PIECE).unfold(1, _PIECE, _PIECE).flatten(0, 1))
-    joined = torch.cat(pieces)
-    lengths = [(_length_along(joined, dim), _repetition(joined, dim) * _WORKING_LENGTH) for dim in (-2, -1)]
-    return min(max(length, min(repeated, 2 * length)) for length, repeated in lengths)
+        first, second = (
+            torch.where(lit if valid is None else lit & valid, x.log(), torch.nan) for x in (first, second)
+        )
+        ratios.append(second - first)
+        products.append(second + first)
+    length = _length(ratios)
+    return min(length, _length(products) or length) if length > NATIVE_LENGTH else length
 
 
 def latest_length(patches: Sequence[Sequence[Date]]) -> float:

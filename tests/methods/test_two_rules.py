@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import ndimage
 from support import agreement, disc, eight_bit, flood_pair, quiet_dates, read, scene_files, stepped
 
 import sarcd
@@ -185,3 +186,9 @@ def test_weak_change_in_real_forest(extra, polarisations, decibels, radius):
     region = disc((256, 256), radius, 100, 140)
     assert detect(before, after).changed.mean() <= 0.001
     assert detect(before, stepped(after, region, decibels)).changed[region].mean() > (0.85, 0.75)[polarisations - 1]
+
+
+def test_sharp_images_with_a_smooth_ratio_are_not_reduced():
+    before, after = quiet_dates(2, (128, 128), looks=4)[:, :1]
+    after = before * ndimage.gaussian_filter(after / before, (0, 2, 2))
+    assert not any("one real sample" in note for note in detect(before, after).notes)
