@@ -11,6 +11,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import events
 import framing
 import measures
 import numpy as np
@@ -118,7 +119,10 @@ def main() -> None:
     wanted, special = parser.parse_args().tables, {"robustness": robustness, "quiet": quiet, "psnr": psnr}
     special |= {"leave_one_out": tuning.leave_one_out, "views": framing.views}
     has_sets = all((data_folder() / name).is_dir() for name in ("series/land_1", "floods"))
-    special |= {name: table if has_sets else lambda: None for name, table in (measures.TABLES | framing.TABLES).items()}
+    special |= {
+        name: table if has_sets else lambda: None
+        for name, table in (measures.TABLES | framing.TABLES | events.TABLES).items()
+    }
 
     def refreshed(block: re.Match[str]) -> str:
         if wanted and block[2] not in wanted:

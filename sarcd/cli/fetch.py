@@ -9,15 +9,15 @@ def run(arguments: list[str]) -> None:
         "scenes",
         nargs="*",
         metavar="SCENE",
-        help="a scene or set; or all (the default: the ten scenes), floods or series",
+        help="a scene or set; or all (the default: the ten scenes), floods, series or events",
     )
     parser.add_argument("--mirror", metavar="URL", help="a server laid out as URL/<repository>/<commit>/<path>")
     args = parser.parse(arguments)
-    from sarcd.data.benchmark import FLOODS, MORE_SCENES, SCENES, SERIES
+    from sarcd.data.benchmark import EVENTS, FLOODS, MORE_SCENES, SCENES, SERIES
     from sarcd.data.fetch import credit, fetch_scene
     from sarcd.errors import check_choice
 
-    groups = {"all": (*SCENES, *MORE_SCENES), "floods": FLOODS, "series": SERIES}
+    groups = {"all": (*SCENES, *MORE_SCENES), "floods": FLOODS, "series": SERIES, "events": EVENTS}
     scenes = [scene for name in args.scenes or ["all"] for scene in groups.get(name, [name])]
     for scene in scenes:
         check_choice("scene", scene, [*groups, *(name for group in groups.values() for name in group)])

@@ -28,7 +28,8 @@ def _parser() -> Parser:
     add_method(parser)
     reading = add_reading(parser)
     reading.add_argument("--dates", metavar="D,D,...", help="in the inputs' order, if names and tags do not give them")
-    reading.add_argument("--track", metavar="T", help="which of several tracks (default: the one with most dates)")
+    reading.add_argument("--track", metavar="T", help="map only this track (default: all, pooled)")
+    reading.add_argument("--register", action="store_true", help="measure each date's shift and remove it")
     add_running(parser)
     return parser
 
@@ -46,7 +47,9 @@ def run(arguments: list[str]) -> None:
         raise SarcdError("no input is given; name a folder, a pattern or the products")
     choice = choose_method(args.method, None, overrides, **picked(args, *METHOD_FLAGS))
     images = inputs[0] if len(inputs) == 1 else inputs
-    opened = Series(images, args.dates, choice, limits=limits_of(args), **picked(args, *READING_FLAGS, "track"))
+    opened = Series(
+        images, args.dates, choice, limits=limits_of(args), **picked(args, *READING_FLAGS, "track", "register")
+    )
     check_outputs(outputs, opened.stack.files)
     show([*opened.table, *opened.stack.notes])
     shown = len(opened.stack.notes)

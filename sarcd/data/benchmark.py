@@ -12,6 +12,7 @@ SCENES = ("bern", "ottawa", "sulzberger", "farmland", "yellow_river", "coastline
 MORE_SCENES = ("sendai", "small_patches")
 FLOODS = ("ombria_train", "ombria_albania")
 SERIES = ("land_1", "land_2", "land_3", "land_4", "sea_1", "sea_2", "sea_3")
+EVENTS = ("riau", "poland_road", "crops")
 ROLES = ("before", "after", "truth")
 _SUFFIXES = (".tif", ".tiff", ".vrt", ".dim", ".img", ".png", ".bmp", ".jpg", ".jpeg", ".npy", ".mat")
 
@@ -34,9 +35,11 @@ def data_folder() -> Path:
 
 
 def scene_folder(scene: str) -> Path:
-    """Of a scene, a set of flood tiles or a series."""
-    check_choice("scene", scene, (*SCENES, *MORE_SCENES, *FLOODS, *SERIES))
-    return data_folder() / ("floods" if scene in FLOODS else "series" if scene in SERIES else "benchmark") / scene
+    """Of a scene, a set of flood tiles, a series or an event."""
+    groups = {"benchmark": (*SCENES, *MORE_SCENES), "floods": FLOODS, "series": SERIES, "events": EVENTS}
+    folders = {name: folder for folder, names in groups.items() for name in names}
+    check_choice("scene", scene, list(folders))
+    return data_folder() / folders[scene] / scene
 
 
 def fetched_folder(name: str) -> Path:

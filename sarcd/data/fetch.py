@@ -16,7 +16,7 @@ from sarcd.files import atomic
 
 _GITHUB = "https://raw.githubusercontent.com"
 Source = dict[str, str]
-_SETS = {
+_SETS: dict[tuple[str, ...], tuple[Source, str]] = {
     FLOODS: (
         {"repository": "geodrak/OMBRIA", "commit": "38a490355f76da8ce27ed051138f03f3492a6e46"},
         "OMBRIA (Drakonakis et al. 2022), with masks by the Copernicus Emergency Management Service",
@@ -25,16 +25,29 @@ _SETS = {
         {"repository": "opera-adt/dist-s1", "commit": "5508f3b9c79fcc9150483cec57d0d6766247cbfe"},
         "OPERA RTC-S1 by NASA JPL, from Copernicus Sentinel-1 data",
     ),
+    ("riau",): (
+        {"repository": "developmentseed/pybayts_detect", "commit": "f7adfa16f65d11c76fe0773ff12686029e55bf5b"},
+        "prepared by Reiche et al., from Copernicus Sentinel-1 data",
+    ),
+    ("poland_road",): (
+        {"repository": "meggart/RQADeforestationTestData", "commit": "650edc808107bdec060e01b9f0999560606eca58"},
+        "prepared by TU Wien, from Copernicus Sentinel-1 data",
+    ),
+    ("crops",): (
+        {"repository": "WorldCereal/worldcereal-classification", "commit": "5db1e24d918f99e5b2471b826fbcb8fd2afea252"},
+        "prepared by WorldCereal, from Copernicus Sentinel-1 data",
+    ),
 }
 """Where the files of ``sets.csv`` are, and whose work they are."""
 
 
 def _set_sources(name: str, origin: Source) -> dict[str, Source]:
-    """A row whose ``file`` is a folder keeps its own name in that."""
+    """A row whose ``file`` is a folder keeps its own name in that. A row may have a ``commit`` of its own."""
     rows = csv.DictReader((resources.files("sarcd.data") / "sets.csv").read_text().splitlines())
     return {
         row["file"].split("/", 2)[2] or PurePosixPath(row["path"]).name: {
             **origin,
+            "commit": row["commit"] or origin["commit"],
             "path": row["path"],
             "sha256": row["sha256"],
         }

@@ -101,13 +101,14 @@ byId("zoom-in").onclick = () => look(camera.x, camera.y, camera.zoom * 2);
 byId("zoom-out").onclick = () => look(camera.x, camera.y, camera.zoom / 2);
 byId("zoom-all").onclick = () => look(scene.width / 2, scene.height / 2, 0);
 byId("show").onchange = (event) => (byId("overlay").style.visibility = event.target.checked ? "visible" : "hidden");
+if (byId("firsts")) byId("show-firsts").onchange = (event) => (byId("firsts").hidden = !event.target.checked);
 window.onresize = draw;
 
 // A pair's slider moves the divider; a series' chooses the date.
 function slide(value) {
   byId("slider").value = value;
   if (byId("divider")) return view.style.setProperty("--split", `${value}%`);
-  for (const layer of view.querySelectorAll(".layer")) {
+  for (const layer of view.querySelectorAll(".layer:not(.fixed)")) {
     [...layer.children].forEach((image, index) => (image.hidden = index !== Number(value)));
   }
   document.querySelectorAll("#chart g").forEach((bar, index) => bar.classList.toggle("shown", index === Number(value)));
@@ -125,6 +126,7 @@ for (const row of document.querySelectorAll("#regions tbody tr")) {
     if (event.key && event.key !== "Enter") return;
     const [top, left, bottom, right] = JSON.parse(row.dataset.box);
     if (row.dataset.date) slide(row.dataset.date);
+    document.querySelectorAll("#curves > *").forEach((curve, index) => (curve.hidden = index !== row.sectionRowIndex));
     const zoom = Math.min(view.clientWidth / (right - left + 60), view.clientHeight / (bottom - top + 60));
     look((left + right) / 2, (top + bottom) / 2, zoom);
     view.scrollIntoView({ block: "nearest" });

@@ -1,8 +1,9 @@
 """``auto``: change that stands out from the noise around it at some size, outlined with the help of a network."""
 
+import math
 import os
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,9 @@ import torch
 from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
-from sarcd.evidence import outline
-from sarcd.evidence.cfar import least_step
+from sarcd.evidence import change_points, outline
+from sarcd.evidence.cfar import SIGNIFICANCE, least_step
+from sarcd.evidence.change_points import Levels, Steps
 from sarcd.evidence.comparison import Comparison
 from sarcd.evidence.gains import Link, links
 from sarcd.evidence.history import History, in_turn, with_history
@@ -33,6 +35,8 @@ _SCREEN = 0.8
 """No sensitivity marks ground under this share of the significance or of the least change, so the network skips it."""
 _ONE_SIDED = 0.25
 """A change is in the cross-polarised image alone where the other's step is under this share of it."""
+_PER_TRIAL, _MOST_TRIALS = 0.17, 20
+"""The significance grows by this share for each e-fold of the dates that are tested, as real ground has heavy tails."""
 _LARGE_GAIN_DB = 3
 _SUMMARY_RADII = {"smallest_db": 6, "smallest_wide_db": 30}
 
@@ -57,14 +61,16 @@ class Finding:
     """At half size: the least step of a region."""
 
 
-def _gain_warnings(found: list[Link], is_stretched: bool) -> Iterator[str]:
+def _gain_warnings(found: list[Link], scene: Scene) -> Iterator[str]:
     """The images cannot tell a gain from a change that covers most of them."""
     large, rivalled = [], []
-    for number, link in enumerate(found, 2):
-        date, gain = "the after image" if len(found) == 1 else f"date {number}", DB * float(link.gain[0])
+    for index, link in enumerate(found, 1):
+        date, gain = scene.date_label(index), DB * float(link.gain[0])
+        if date is None:
+            continue
         if link.rival is not None:
             rivalled.append(f"{date} differs by {gain:+.1f} dB on some ground and by {DB * link.rival:+.1f} on other")
-        elif abs(gain) > _LARGE_GAIN_DB and not is_stretched:
+        elif abs(gain) > _LARGE_GAIN_DB and not scene.radiometry.is_stretched:
             large.append(f"{date} differs by {gain:+.1f} dB")
 
     def listed(parts: list[str]) -> str:
@@ -96,6 +102,7 @@ class Auto(ResolvedMethod):
     bytes_per_pixel = 250
     history = 10
     is_thread_safe = True
+    pools = True
 
     def __init__(
         self,
@@ -129,7 +136,7 @@ class Auto(ResolvedMethod):
     def survey_reduced(self, scene: Scene, patches: list[Tile]) -> Survey:
         radiometry = scene.radiometry
         found = [link for link, _ in links([tile.dates for tile in patches], radiometry.has_one_scale)]
-        for warning in _gain_warnings(found, radiometry.is_stretched) if self.match_gain else ():
+        for warning in _gain_warnings(found, scene) if self.match_gain else ():
             scene.note(warning)
         return self.survey_of(found, radiometry.is_picture)
 
@@ -153,10 +160,14 @@ class Auto(ResolvedMethod):
         first, second = (window_mean(date, 3, valid).add_(ChangeNet.floor) for date in (before, after))
         return logit, step.lerp_(second.div_(first).log_(), self.settings.measured * logit.sigmoid()), valid
 
-    def find(self, pair: Comparison, core: Window, min_change: float | None) -> Finding:
-        """``core`` is the part of the comparison that is wanted. Off the screen, the step is a smoothed ratio."""
+    def find(self, pair: Comparison, core: Window, min_change: float | None, trials: int = 1) -> Finding:
+        """``core`` is the part of the comparison that is wanted. Off the screen, the step is a smoothed ratio.
+
+        ``trials`` is the number of dates that are tested, each of which can raise a false alarm.
+        """
         shape, settings, least = pair.after.amplitudes.shape[1:], self.settings, outline.least_change(pair, min_change)
-        gate = (pair.tests.significance / settings.significance - _SCREEN).div_(1 - _SCREEN).clamp_(min=0)
+        significance = settings.significance * (1 + _PER_TRIAL * math.log(min(trials, _MOST_TRIALS)))
+        gate = (pair.tests.significance / significance - _SCREEN).div_(1 - _SCREEN).clamp_(min=0)
         gate *= outline.measured_peaks(pair) * DB > _SCREEN * (
             outline.MIN_CHANGE_DB if min_change is None else min_change
         )
@@ -178,14 +189,14 @@ class Auto(ResolvedMethod):
         return found
 
     def _judge(
-        self, history: History, pair: Comparison, link: Link, core: Window, min_change: float | None
+        self, history: History, pair: Comparison, link: Link, core: Window, min_change: float | None, trials: int = 1
     ) -> tuple[Finding, Comparison]:
         """Without earlier dates the brighter one goes first, so that swapping two changes only the direction."""
         if len(history):
             pair = with_history(history, pair, self.match_gain)
         if len(history) or not link.is_brighter:
-            return self.find(pair, core, min_change), pair
-        found = self.find(pair.reversed(), core, min_change)
+            return self.find(pair, core, min_change, trials), pair
+        found = self.find(pair.reversed(), core, min_change, trials)
         found.step.neg_()
         return found, pair
 
@@ -228,6 +239,19 @@ class Auto(ResolvedMethod):
         core = tile.core.moved(-tile.window.top, -tile.window.left).grown(CELL, shape)  # The tracker looks around.
         turns = in_turn(tile.dates, survey.links, self.match_gain, self.history)
         for (history, pair), link in zip(turns, survey.links, strict=True):
-            found, judged = self._judge(history, pair, link, core, survey.min_change)
+            found, judged = self._judge(history, pair, link, core, survey.min_change, len(survey.links))
             reference = judged.before.amplitudes * enlarge(judged.gain.exp(), CELL, shape)
             yield Marks(found.confidence > self.cut, pair.after, reference, enlarge(pair.gain.mean(0), CELL, shape))
+
+    def date_gains(self, patches: list[Tile], survey: Resolved) -> list[Tensor]:
+        steps = [link.gain for link in survey.survey.links]
+        if not self.match_gain:
+            return [torch.zeros_like(steps[0])] * (len(steps) + 1)
+        return change_points.date_gains([tile.dates for tile in patches], steps)
+
+    def pooled(self, dates: Callable[[], Iterable[Levels]], survey: Resolved) -> Steps:
+        margin, least = outline.margin_at(self.cut), self.settings.min_change
+        if least is None:
+            least = margin * (change_points.MIN_STEP_DB if survey.survey.min_change else outline.PICTURE_CHANGE_DB)
+        stricter = margin * self.settings.significance / SIGNIFICANCE
+        return change_points.lasting_steps(dates, change_points.SIGNIFICANCE * stricter, least / DB)

@@ -63,6 +63,20 @@ def _critical(freedom: Tensor, rho: Tensor, level: float) -> Tensor:
     return low / (2 * rho)
 
 
+def _critical_q(dates: Tensor, channels: int, looks: float, level: float) -> Tensor:
+    """The same for Q, from a shifted gamma law with its first three cumulants, which are exact for gamma speckle.
+
+    Box's series fails with one look and many dates.
+    """
+    one, all_dates = torch.full_like(dates, looks), dates * looks
+    parts = [torch.special.polygamma(n, one) - dates**n * torch.special.polygamma(n, all_dates) for n in range(3)]
+    mean = -channels * all_dates * (parts[0] + dates.log())
+    variance, third = channels * looks * all_dates * parts[1], -channels * looks**2 * all_dates * parts[2]
+    scale = third / (2 * variance)
+    shape = variance / scale.square()
+    return mean + scale * (_critical(2 * shape, torch.ones_like(shape), level) - shape)
+
+
 def omnibus_changes(powers: Sequence[Tensor], looks: float, level: float) -> Tensor:
     """bool ``(dates, H, W)``: where a change lies just before each date, from ``(P, H, W)`` intensities.
 
@@ -81,9 +95,8 @@ def omnibus_changes(powers: Sequence[Tensor], looks: float, level: float) -> Ten
     for power, present in map(read, range(1, len(powers))):
         rest, rest_logs, remaining = rest + power * present, rest_logs + power.log().sum(0), remaining + present
     counts = torch.arange(len(powers) + 2, dtype=torch.float64, device="cpu").clamp(min=2)
-    q_limits, r_limits = (
-        _critical(*law(counts, len(rest), looks), level).to(rest) for law in (_omnibus_law, _marginal_law)
-    )
+    q_limits = _critical_q(counts, len(rest), looks, level).to(rest)
+    r_limits = _critical(*_marginal_law(counts, len(rest), looks), level).to(rest)
 
     changes = torch.zeros((len(powers), *remaining.shape), dtype=torch.bool, device=rest.device)
     run, length, is_open = torch.zeros_like(rest), torch.zeros_like(remaining), torch.zeros_like(changes[0])

@@ -7,21 +7,23 @@ from sarcd.raster.acquisition import matched
 from sarcd.raster.areas import Scope
 from sarcd.raster.locations import Workspace
 from sarcd.raster.stack import Stack, open_stack, union_grid
-from sarcd.raster.timeline import Timeline, one_track, open_timeline, with_polarisations
+from sarcd.raster.timeline import Timeline, open_timeline
+from sarcd.raster.tracks import with_polarisations, with_tracks
 
 
-def comparable(timeline: Timeline, track: int | str | None, band: Any, most: int) -> Timeline:
-    """Two or more dates of one track, with the same polarisations, at most ``most``."""
-    found = with_polarisations(one_track(timeline, track))
+def comparable(timeline: Timeline, track: int | str | None, band: Any, most: int, only_one: bool = False) -> Timeline:
+    """Two or more dates of each track, or of ``only_one``, in at most ``most`` polarisations."""
+    found = with_tracks(with_polarisations(timeline, band is not None, most), track, only_one)
     if len(found.dates) < 2:
         raise SarcdError(f"{found.dates[0].label}: is the only date found; give two or more of one track")
-    return Timeline(matched(found.dates, band is not None, most), found.notes)
+    return found
 
 
 def open_place(folder: Any, scale: str = "auto", band: Any = None, nodata: float | None = None) -> Stack:
-    """Files without dates are taken in the order of their names."""
+    """Of the track with the most dates. Files without dates are taken in the order of their names."""
     workspace, scope = Workspace(), Scope()
-    found = comparable(open_timeline(folder, None, band, workspace, must_be_dated=False), None, band, 2)
-    stack = open_stack(found.dates, union_grid(found.dates), scale, nodata, scope, optional=len(found.dates))
+    found = comparable(open_timeline(folder, None, band, workspace, must_be_dated=False), None, band, 2, True)
+    dates = matched(found.dates, band is not None, 2)
+    stack = open_stack(dates, union_grid(dates), scale, nodata, scope, optional=len(dates))
     stack.notes[:0], stack.workspace = found.notes, workspace
     return stack

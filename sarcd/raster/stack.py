@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,10 @@ def _together(layers: list[Layer], window: Window, counted: np.ndarray | None) -
 
 @dataclass(eq=False)
 class Stack:
-    """Layers on one grid, by date, oldest first, and then by polarisation. The last two dates are the pair."""
+    """Layers on one grid, by date, oldest first, and then by polarisation. The last two dates are the pair.
+
+    A date of a series may lack the second polarisation.
+    """
 
     layers: list[list[Layer]]
     grid: Grid
@@ -54,7 +57,7 @@ class Stack:
     @property
     def amplitudes(self) -> list[Amplitude]:
         """The first part of before and after in the first polarisation, then in the next."""
-        return [parts[0] for dates in zip(*self.parts[-2:], strict=True) for parts in dates]
+        return [parts[0] for dates in zip(*self.parts[-2:], strict=False) for parts in dates]
 
     @property
     def bands(self) -> list[Band]:
@@ -68,13 +71,17 @@ class Stack:
     def labels(self) -> list[str]:
         return [layer.source.band.label for layer in self.amplitudes]
 
+    def day(self, index: int) -> str:
+        """How notes call a date."""
+        return f"{time:%Y-%m-%d}" if (time := self.dates[index].time) else f"date {index + 1}"
+
     def check_located(self) -> None:
         if not self.grid.is_located:
             raise SarcdError(f"{self.labels[0]}: is not georeferenced, so regions cannot be placed; drop --regions")
 
     def read(self, window: Window) -> Images:
         """The pair, in the order of `amplitudes`."""
-        pair = [layer for dates in zip(*self.layers[-2:], strict=True) for layer in dates]
+        pair = [layer for dates in zip(*self.layers[-2:], strict=False) for layer in dates]
         return _together(pair, window, self.counted.read(window))
 
     def read_date(self, index: int, window: Window) -> Images:
@@ -138,12 +145,14 @@ def union_grid(dates: list[Acquisition]) -> Grid:
     return enclosing(bands)
 
 
-def _sampled(date: Acquisition, grid: Grid, nodata: float | None, scope: Scope) -> list[list[Sampled]]:
-    """The parts of each channel that have data."""
+def _sampled(date: Acquisition, grid: Grid, nodata: float | None, scope: Scope, ragged: bool) -> list[list[Sampled]]:
+    """The parts of each channel that have data. If ``ragged``, an empty second channel is left out."""
     found = []
     for parts in date.channels:
         overlap(grid, enclosing(parts), ("the map", parts[0].label))
         found.append([item for band in parts if (item := sampled(band, nodata, scope)) is not None])
+        if not found[-1] and ragged and len(found) > 1:
+            return found[:-1]
         if not found[-1]:
             hint = ", --aoi and --exclude" if scope.aoi or scope.excluded else " and --nodata"
             raise SarcdError(f"{parts[0].label}: holds nothing but nodata; check the file, --band{hint}")
@@ -174,17 +183,19 @@ def open_stack(
     scope: Scope,
     optional: int = 0,
     guess_stretch: bool = True,
+    ragged: bool = False,
 ) -> Stack:
     """Work out each band's scale and nodata, and put all on ``grid``. ``scale`` is one name, or ``before,after``.
 
     Of the first ``optional`` dates, those that cannot be read or have no data here are named and left out.
     Without ``guess_stretch``, values are dB of an unknown stretch only if a name, a tag or ``scale`` says dB.
+    With ``ragged``, a date may lack the second polarisation.
     """
     notes: list[str] = []
     found: dict[Acquisition, list[list[Sampled]]] = {}
     for index, date in enumerate(dates):
         try:
-            found[date] = _sampled(date, grid, nodata, scope)
+            found[date] = _sampled(date, grid, nodata, scope, ragged)
         except SarcdError as error:
             if index >= optional:
                 raise
@@ -193,13 +204,13 @@ def open_stack(
         raise SarcdError(notes[0].removeprefix("warning: left out: "))
     scales = parse_scales(scale, len(found))
     parts: list[list[list[Amplitude]]] = [[] for _ in found]
-    for channel in zip(*found.values(), strict=True):
+    for channel in zip_longest(*found.values(), fillvalue=list[Sampled]()):
         owners = [index for index, items in enumerate(channel) for _ in items]
         first = [parts[index][0][0] if parts[index] else None for index in owners]
         items = [item for own in channel for item in own]
         read = amplitudes(items, [scales[index] for index in owners], first, notes, guess_stretch)
-        for index, date_parts in enumerate(parts):
-            date_parts.append([part for part, owner in zip(read, owners, strict=True) if owner == index])
+        for index in set(owners):
+            parts[index].append([part for part, owner in zip(read, owners, strict=True) if owner == index])
     layers = [[on_grid(own[0], grid) if len(own) == 1 else Mosaic(list(own), grid) for own in date] for date in parts]
     flat = [part for date in parts for own in date for part in own]
     is_pair = len(flat) <= 2 * len(parts[0])

@@ -19,7 +19,7 @@ from sarcd.raster.acquisition import (
     same_pass,
 )
 from sarcd.raster.band import Band
-from sarcd.raster.description import POLARISATIONS, describe, named_time
+from sarcd.raster.description import describe, named_time
 from sarcd.raster.labelled import is_labelled
 from sarcd.raster.locations import Location, Workspace
 from sarcd.raster.sources import is_path
@@ -31,6 +31,8 @@ class Timeline:
 
     dates: list[Acquisition]
     notes: list[str] = field(default_factory=list)
+    tracks: list[str] = field(default_factory=list)
+    """The name of each date's track, once they have been told apart."""
 
     def table(self) -> list[str]:
         rows = [("date", "track", "polarisations", "parts", "first file")]
@@ -38,7 +40,8 @@ class Timeline:
             day = f"{found.time:%Y-%m-%d}" if found.time else f"#{number}"
             names = "+".join(name or "?" for name in found.polarisations)
             first = found.channels[0][0]
-            rows.append((day, track_name(found), names, str(len(found.channels[0])), first.file_name or first.label))
+            track = self.tracks[number - 1] if self.tracks else track_name(found)
+            rows.append((day, track, names, str(len(found.channels[0])), first.file_name or first.label))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -170,43 +173,6 @@ def open_timeline(source: Any, dates: Any, band: Any, workspace: Workspace, must
     if all(acquisition.time for acquisition in acquisitions):
         acquisitions.sort(key=lambda acquisition: acquisition.time or datetime.min)
     return Timeline(acquisitions, notes)
-
-
-def one_track(timeline: Timeline, track: str | int | None) -> Timeline:
-    """The dates of the track asked for, or of the one with the most."""
-    groups: list[list[Acquisition]] = []
-    for found in timeline.dates:
-        group = next((g for g in groups if not any(other_geometry(o.facts, found.facts) for o in g)), None)
-        if group is None:
-            groups.append(group := [])
-        group.append(found)
-    names = [track_name(group[0]) for group in groups]
-    if track is not None and str(track).lstrip("Tt0") not in (stripped := [name.lstrip("0") for name in names]):
-        raise SarcdError(f"--track is {track!r}; give one of: {', '.join(names)}")
-    chosen = max(groups, key=len) if track is None else groups[stripped.index(str(track).lstrip("Tt0"))]
-    notes = [
-        f"warning: left out: track {name} ({', '.join(f'{d.time:%Y-%m-%d}' for d in group if d.time)}), as tracks "
-        f"cannot be compared; map it with --track {name}"
-        for name, group in zip(names, groups, strict=True)
-        if group is not chosen
-    ]
-    return Timeline(chosen, timeline.notes + notes)
-
-
-def with_polarisations(timeline: Timeline) -> Timeline:
-    """Without the dates that lack the commonest polarisation. If some lack the other, a note says so."""
-    names = [set(found.polarisations) for found in timeline.dates]
-    if any(None in own for own in names):
-        return timeline
-    main = max(POLARISATIONS, key=lambda name: sum(name in own for own in names))
-    kept = [found for found, own in zip(timeline.dates, names, strict=True) if main in own]
-    notes = [
-        f"warning: left out: {found.label}: its date has no {main}" for found in timeline.dates if found not in kept
-    ]
-    if len({len(found.channels) for found in kept}) > 1:
-        lacking = min(kept, key=lambda found: len(found.channels))
-        notes.append(f"warning: {lacking.label}: its date has only {main}, so only that is used on all dates")
-    return Timeline(kept, timeline.notes + notes)
 
 
 def history_of(before: Acquisition, after: Acquisition, timeline: Timeline, most: int) -> Timeline:

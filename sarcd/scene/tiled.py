@@ -152,10 +152,16 @@ class TiledScene:
 
     @property
     def radiometry(self) -> Radiometry:
-        parts = [own[0] for own in self.stack.parts[-1]]
-        units = tuple(part.factor for part in parts) if all(part.is_calibrated for part in parts) else None
-        pair = self.stack.amplitudes
-        return Radiometry(units, any(p.reading.is_approximate for p in pair), all(p.is_picture for p in pair))
+        return self.radiometry_of([-2, -1][-len(self.stack.parts) :])
+
+    def radiometry_of(self, dates: Sequence[int]) -> Radiometry:
+        last, *_ = both = [[own[0] for own in self.stack.parts[at]] for at in reversed(dates)]
+        units = tuple(part.factor for part in last) if all(part.is_calibrated for part in last) else None
+        parts = [part for date in both for part in date]
+        return Radiometry(units, any(p.reading.is_approximate for p in parts), all(p.is_picture for p in parts))
+
+    def date_label(self, index: int) -> str | None:
+        return "the after image" if index == len(self.stack.layers) - 1 else None
 
     def note(self, text: str) -> None:
         self.stack.notes.append(text)

@@ -1,15 +1,13 @@
-"""What a series leaves for each pixel, and how a tile of it is made."""
+"""What a series leaves for each pixel."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from sarcd.evidence.dates import Date
-from sarcd.evidence.tracking import Tracker
-from sarcd.methods.base import SeriesMethod, Tile
+from sarcd.methods.base import Tile
 from sarcd.ops.windows import block_mean
 from sarcd.raster.context import Context
 from sarcd.scene.planes import Planes
@@ -29,45 +27,54 @@ def picture_factor(shape: Shape, dates: int) -> int:
     return 2 ** math.ceil(math.log2(least))
 
 
-@dataclass
-class TileRecord:
-    codes: np.ndarray
-    """``(dates / 4, H, W)`` bytes."""
-    lasting_db: np.ndarray
-    pictures: np.ndarray
-    """Each date's blocks that start in the core."""
-
-
 def _blocks(core: Window, area: Window, factor: int) -> Window:
     """Those of the area's blocks that start in the core."""
     return Window(*(-(-edge // factor) for edge in core.overlap(area).moved(-area.top, -area.left)))
 
 
-def follow_tile(
-    method: SeriesMethod, survey: Any, only: str | None, area: Window, factor: int, tile: Tile
-) -> TileRecord:
-    """Go through the dates in order. Pictures show the ``area``, and need a halo of ``factor`` less one."""
-    count, blocks = len(tile.dates), _blocks(tile.core, area, factor)
-    pictured = Window(*(factor * edge for edge in blocks)).moved(area.top, area.left).overlap(area)
-    codes = np.zeros((math.ceil(count / PER_BYTE), *tile.core.shape), np.uint8)
-    pictures = np.zeros((count, *(max(length, 0) for length in blocks.shape)), np.float16)
+class TileRecord:
+    """The core of one tile."""
 
-    def note(index: int, date: Date, began: torch.Tensor) -> None:
-        code = (began < 0) * (DARKER * (only != "brighter")) + (began > 0) * (BRIGHTER * (only != "darker"))
-        code = code if date.valid is None else code.masked_fill(~tile.trimmed(date.valid), MISSING)
-        codes[index // PER_BYTE] |= to_array(code.byte()) << 2 * (index % PER_BYTE)
-        if not blocks.is_empty:
-            shown = date.cropped(*pictured.inside(tile.window))
-            pictures[index] = to_array(block_mean(shown.amplitudes[0], factor, shown.valid).clamp(max=6e4))
+    def __init__(self, dates: int, tile: Tile, area: Window, factor: int) -> None:
+        blocks, self.dates, self.factor = _blocks(tile.core, area, factor), dates, factor
+        self.codes = np.zeros((math.ceil(dates / PER_BYTE), *tile.core.shape), np.uint8)
+        self.pictures = np.zeros((dates, *(max(length, 0) for length in blocks.shape)), np.float16)
+        """Each date's blocks that start in the core."""
+        self.lasting_db = np.zeros(tile.core.shape, np.float16)
+        pictured = Window(*(factor * edge for edge in blocks)).moved(area.top, area.left).overlap(area)
+        self._core, self._pictured = (window.inside(tile.window) for window in (tile.core, pictured))
 
-    first = tile.dates[0]
-    note(0, first, torch.zeros_like(tile.trimmed(first.amplitudes[0])))
-    tracker = Tracker(first.amplitudes[0], method.rim)
-    for index, marks in enumerate(method.follow(tile, survey), 1):
-        note(index, marks.date, tile.trimmed(tracker.update(marks)))
-    lasting = tile.trimmed(tracker.lasting_db())
-    lasting = lasting if only is None else lasting.clamp(max=0) if only == "darker" else lasting.clamp(min=0)
-    return TileRecord(codes, to_array(lasting.half()), pictures)
+    def note(self, index: int, date: Date, began: Tensor | None) -> None:
+        """``began`` is -1 for darker and +1 for brighter."""
+        plane, shift = self.codes[index // PER_BYTE], 2 * (index % PER_BYTE)
+        if began is not None:
+            plane |= to_array((began < 0).byte() * DARKER + (began > 0).byte() * BRIGHTER) << shift
+        if date.valid is not None:
+            plane |= to_array(~date.valid[self._core]) * np.uint8(MISSING << shift)
+        if self.pictures.size:
+            shown = date.cropped(*self._pictured)
+            self.pictures[index] = to_array(block_mean(shown.amplitudes[0], self.factor, shown.valid).clamp(max=6e4))
+
+    def redate(self, where: Tensor, code: Tensor, date: Tensor, earliest: Tensor) -> None:
+        """Give some pixels a change at ``date`` in place of later ones, unless they have it from ``earliest`` on."""
+        mask, (own, new, start) = to_array(where), map(to_array, (code, date, earliest))
+        codes, is_known = self.codes[:, mask], np.zeros(len(own), bool)
+        for index in range(self.dates):
+            plane, shift = codes[index // PER_BYTE], 2 * (index % PER_BYTE)
+            old = plane >> shift & 3
+            is_known |= (old == own) & (start <= index) & (index <= new)
+            changed = np.where((index == new) & (old != MISSING), own, np.where((index > new) & (old == own), 0, old))
+            plane ^= np.where(is_known, 0, old ^ changed).astype(np.uint8) << shift
+        self.codes[:, mask] = codes
+
+    def finished(self, lasting_db: Tensor, only: str | None) -> "TileRecord":
+        if only is not None:
+            lasting_db = lasting_db.clamp(max=0) if only == "darker" else lasting_db.clamp(min=0)
+            other = BRIGHTER if only == "darker" else DARKER
+            for shift in range(0, 8, 2):
+                self.codes ^= (self.codes >> shift & 3 == other) * np.uint8(other << shift)
+        self.lasting_db = to_array(lasting_db.half())
+        return self
 
 
 class Record:

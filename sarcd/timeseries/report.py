@@ -9,11 +9,14 @@ import numpy as np
 from sarcd.evaluation import page
 from sarcd.evaluation.figures import BRIGHTER, DARKER, greys, shrunk_classes, white_of
 from sarcd.files import PathLike, write_text
+from sarcd.raster.tracks import shortened
+from sarcd.timeseries.curves import curve
 from sarcd.timeseries.record import MISSING
 from sarcd.windows import Window
 
 _WIDTH, _HEIGHT, _MARGIN = 600, 150, 22
 _PASSING = "#9db4cc"
+_RAMP, _CLASSES = ((120, 40, 200), (30, 150, 230), (60, 200, 100), (250, 220, 30), (230, 60, 30)), 255
 
 
 def _chart(result: Any) -> str:
@@ -44,6 +47,20 @@ def _chart(result: Any) -> str:
     )
 
 
+def _date_colours() -> list[tuple[int, ...]]:
+    """From early to late."""
+    return [
+        tuple(round(np.interp(at, np.linspace(0, _CLASSES - 1, len(_RAMP)), own)) for own in zip(*_RAMP, strict=True))
+        for at in range(_CLASSES)
+    ]
+
+
+def _first_classes(result: Any, window: Window) -> np.ndarray:
+    """0 without change, and else one more than the index of the first date's colour."""
+    first = result.read_first(window).astype(np.int32)
+    return np.asarray((first * (_CLASSES - 1) // (len(result.dates) - 1) + 1) * (first >= 0), np.uint8)
+
+
 def write_series_report(path: PathLike, result: Any) -> None:
     """Of a `SeriesResult`."""
     record, grid, names = result.record, result.grid, list(map(str, result.dates))
@@ -61,27 +78,37 @@ def write_series_report(path: PathLike, result: Any) -> None:
             f'src="{page.data_url(greys(record.pictures[index], white))}">'
         )
         overlays.append(f'<img alt="Changed at {name}" src="{page.data_url(marks, (DARKER, BRIGHTER))}">')
+    colours = _date_colours()
+    firsts = shrunk_classes(grid.shape, partial(_first_classes, result), record.factor)
+    ramp = {
+        names[at]: colours[at * (_CLASSES - 1) // (len(names) - 1)]
+        for at in np.linspace(1, len(names) - 1, 5, dtype=int)
+    }
+    largest = page.largest(result.patches)
     busiest = max(range(len(names)), key=lambda index: result.areas[index]["changed"].pixels)
-    lines = [
-        page.region_row(grid, group, at, date=names.index(group.kind["date"]))
-        for group, at in page.largest(result.patches)
-    ]
+    lines = [page.region_row(grid, group, at, date=names.index(group.kind["date"])) for group, at in largest]
     regions = page.regions_table(
         ("Change", "Area", "Position"), lines, sum(len(group.pixels) for group in result.patches)
     )
+    curves = "".join(curve(result, group, at) for group, at in largest)
     html = page.page(
         result.stack,
         result.choice,
         record.factor,
-        {"Dates": ", ".join(names)},
+        {"Dates": shortened(names)},
         title=f"{names[0]} to {names[-1]}",
         summary=escape(result.summary.replace("changed", "Changed", 1)),
         layers=f'<div class="layer" id="dates">{"".join(dates)}</div>'
-        f'<div class="layer" id="overlay">{"".join(overlays)}</div>',
+        f'<div class="layer" id="overlay">{"".join(overlays)}</div>'
+        f'<div class="layer fixed" id="firsts" hidden>'
+        f'<img alt="First date of change" src="{page.data_url(firsts, colours)}"></div>',
         controls=(
             f'<input id="slider" type="range" min="0" max="{len(names) - 1}" value="{busiest}" aria-label="Date">'
             '<p><strong id="date"></strong><br><label><input id="show" type="checkbox" checked> Show change</label>'
-            f"{page.legend({'darker': DARKER, 'brighter': BRIGHTER})}</p>"
+            f"{page.legend({'darker': DARKER, 'brighter': BRIGHTER})}<br>"
+            f'<label><input id="show-firsts" type="checkbox"> Show the first date of change</label>'
+            f"{page.legend(ramp)}</p>"
+            f'<div id="curves">{curves}</div>'
         ),
         sections=f"<h2>Change by date</h2>{_chart(result)}<h2>Largest regions</h2>{regions}",
     )

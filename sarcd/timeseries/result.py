@@ -40,21 +40,27 @@ class SeriesResult:
         self.grid, self.notes = stack.grid, stack.notes
         self.dates: list[date | int] = [d.time.date() if d.time else at for at, d in enumerate(stack.dates)]
         """Sorted. Arrays that came without dates are numbered from 0."""
-        self._first, self._last, self._count = (planes.new(np.int16) for _ in range(3))
+        self._first, self._last, self._since, self._count = (planes.new(np.int16) for _ in range(4))
         """The count is -1 where fewer than two dates have data."""
         for window in strips(self.grid.shape):
-            first, last = (np.full(window.shape, -1, np.int16) for _ in range(2))
+            first, last, since = (np.full(window.shape, -1, np.int16) for _ in range(3))
+            step = record.lasting_db.read(window)
+            lasting = np.where(self.read_lasting(window), np.where(np.signbit(step), DARKER, BRIGHTER), -1).astype(
+                np.int8
+            )
             count, seen = (np.zeros(window.shape, np.int16) for _ in range(2))
             for index in range(record.dates):
                 codes = record.read(index, window)
                 where = ((codes == DARKER) | (codes == BRIGHTER)).nonzero()
                 first[where], last[where] = np.where(count[where] > 0, first[where], index), index
+                since[where] = np.where(codes[where] == lasting[where], index, since[where])
                 count[where] += 1
                 seen += codes != MISSING
-            record.lasting_db.write(window, record.lasting_db.read(window) * (count > 0))
+            record.lasting_db.write(window, step * (since >= 0))
             for plane, values in (
                 (self._first, first),
                 (self._last, last),
+                (self._since, since),
                 (self._count, np.where(seen > 1, count, -1)),
             ):
                 plane.write(window, values)
@@ -97,17 +103,15 @@ class SeriesResult:
         """bool: where at least two dates have data."""
         return np.asarray(self._count.whole() >= 0)
 
+    def read_first(self, window: Window) -> np.ndarray:
+        return self._first.read(window)
+
     def read_lasting(self, window: Window) -> np.ndarray:
         return np.asarray(self.record.lasting_db.read(window).view(np.int16) & 0x7FFF != 0)
 
     def _lasts_from(self, index: int, window: Window) -> np.ndarray:
         """Of a pixel's changes, the lasting one is the last in the lasting step's direction."""
-        code = np.where(np.signbit(self.record.lasting_db.read(window)), DARKER, BRIGHTER)
-        found = (self.record.read(index, window) == code) & self.read_lasting(window)
-        if (found & (self._count.read(window) > 1)).any():
-            for later in range(index + 1, len(self.dates)):
-                found &= self.record.read(later, window) != code
-        return found
+        return np.asarray(self._since.read(window) == index)
 
     @cached_property
     def areas(self) -> list[dict[str, Amount]]:

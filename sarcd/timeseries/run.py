@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,8 @@ import torch
 
 from sarcd.config import MethodChoice, choose_method
 from sarcd.errors import SarcdError
+from sarcd.evidence import change_points
+from sarcd.evidence.change_points import Season
 from sarcd.files import PathLike
 from sarcd.methods.base import SeriesMethod
 from sarcd.raster.areas import Scope
@@ -18,17 +20,35 @@ from sarcd.raster.context import Context
 from sarcd.raster.dated import comparable
 from sarcd.raster.stack import open_stack, union_grid
 from sarcd.raster.timeline import Timeline, open_timeline
+from sarcd.raster.tracks import shortened
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
 from sarcd.scene.planes import Planes
 from sarcd.scene.regions import small_regions
+from sarcd.scene.registration import registered_series
 from sarcd.scene.tiled import HISTORY_TILE, TiledScene, tile_pixels, tile_side
-from sarcd.timeseries.record import PER_BYTE, Record, follow_tile
+from sarcd.timeseries.following import Plan, follow_tile
+from sarcd.timeseries.record import PER_BYTE, Record
 from sarcd.timeseries.result import SeriesResult
+from sarcd.timeseries.tracks import TrackScene, tracks_of
 from sarcd.typing import AreaLike, Image
 
 _STATE_BYTES = 250
-"""For each pixel of a tile: the latest dates, and the tracker."""
+"""For each pixel of a tile: the latest dates, and the tracker, of one track."""
+_SEASON_DAYS = 45
+
+
+def _seasons(times: list[datetime | None]) -> list[Season]:
+    """Which dates lie in the series' last weeks, and which in the same weeks a year before."""
+    ages = [-1 if time is None or times[-1] is None else (times[-1] - time).days for time in times]
+    return [
+        Season.NOW
+        if 0 <= age <= _SEASON_DAYS
+        else Season.A_YEAR_AGO
+        if -12 <= age - 365 <= _SEASON_DAYS
+        else Season.OTHER
+        for age in ages
+    ]
 
 
 class Series:
@@ -49,6 +69,7 @@ class Series:
         tile: int | None = None,
         workers: int | None = None,
         limits: Limits | None = None,
+        register: bool = False,
     ) -> None:
         self.start, limits = time.perf_counter(), limits or Limits()
         self.choice, self.workers, self.only, self.method = choice, workers, choice.only, choice.build()
@@ -62,15 +83,39 @@ class Series:
             limits.check_size(bands)
         self.context = Context.of(union_grid(chosen), scope, chosen[0].label)
         grid, self.side = self.context.grid, tile_side(tile, min(self.method.tile, HISTORY_TILE))
-        plane_bytes = math.ceil(len(chosen) / PER_BYTE) + 8
+        plane_bytes = math.ceil(len(chosen) / PER_BYTE) + 10
         self.planes = Planes(grid.shape, limits.scratch, weight=plane_bytes / 10)
-        tile_bytes = tile_pixels(grid.shape, self.side, self.method.halo) * (self.method.bytes_per_pixel + _STATE_BYTES)
+        tile_bytes = tile_pixels(grid.shape, self.side, self.method.halo) * (
+            self.method.bytes_per_pixel + _STATE_BYTES * len(set(found.tracks))
+        )
         limits.check_job(bands, self.planes, plane_bytes, tile_bytes, workers or 1)
-        stack = open_stack(chosen, grid, scale, nodata, self.context.scope, optional=len(chosen))
+        stack = open_stack(chosen, grid, scale, nodata, self.context.scope, optional=len(chosen), ragged=True)
         stack.workspace = workspace
+        stack.notes[:0] = [*choice.notes, *self.method.notes, *found.notes]
+        names = [found.tracks[chosen.index(one)] for one in stack.dates]
+        self.tracks = tracks_of(names, [len(layers) for layers in stack.layers])
+        if all(len(track.indices) < 2 for track in self.tracks):
+            raise SarcdError(f"{stack.dates[0].label}: is the only date of its track with data; give two or more")
+        if lacking := sorted(index for track in self.tracks for index in track.lenders):
+            stack.notes.append(f"only the first polarisation counts on {shortened(list(map(stack.day, lacking)))}")
+        stack = registered_series(stack, [track.indices for track in self.tracks], register)
         self.stack, self.around = self.context.cut(stack), self.context.needing_only_the_area(stack)
-        self.stack.notes[:0] = [*choice.notes, *self.method.notes, *found.notes]
-        self.table = Timeline(self.stack.dates).table()
+        self.table = Timeline(stack.dates, tracks=names).table()
+
+    def _plan(self, scene: TiledScene, record: Record) -> Plan:
+        tracks = [track for track in self.tracks if len(track.indices) > 1]
+        scenes = [TrackScene(scene, track) for track in tracks]
+        surveys, gains = [self.method.survey(own) for own in scenes], None
+        if (rule := self.method.stated_rule(surveys[0])) is not None:
+            scene.note(rule)
+        if self.method.pools:
+            gains = {
+                index: gain
+                for own, survey in zip(scenes, surveys, strict=True)
+                for index, gain in zip(own.track.indices, self.method.date_gains(own.sample(), survey), strict=True)
+            }
+        seasons = _seasons([found.time for found in self.stack.dates])
+        return Plan(self.method, tracks, surveys, gains, seasons, record.area, record.factor)
 
     def run(
         self, device: str | torch.device = "auto", scheduler: str | None = None, progress: bool = False
@@ -78,12 +123,11 @@ class Series:
         method, record = self.method, Record(self.planes, len(self.stack.dates), self.context.area)
         with open_executor(device, self.workers, scheduler) as executor, torch.no_grad():
             scene = TiledScene(self.around, self.side, executor, progress, is_series=True)
-            survey, empty = method.survey(scene), set(scene.windows)
-            if (rule := method.stated_rule(survey)) is not None:
-                scene.note(rule)
-            task = partial(follow_tile, method, survey, self.only, record.area, record.factor)
-            halo, align = method.reach(survey)
-            for window, tile in scene.map(task, max(halo, record.factor - 1), align, "following"):
+            plan, empty = self._plan(scene, record), set(scene.windows)
+            halos, aligns = zip(*map(method.reach, plan.surveys), strict=True)
+            halo = max(*halos, record.factor - 1, change_points.HALO * method.pools)
+            task, align = partial(follow_tile, plan, self.only), math.lcm(*aligns, 4)
+            for window, tile in scene.map(task, halo, align, "following"):
                 record.write(window, tile)
                 empty.remove(window)
         for window in empty:
@@ -118,6 +162,7 @@ def series(
     scheduler: str | None = None,
     limits: Limits | None = None,
     progress: bool = False,
+    register: bool = False,
 ) -> SeriesResult:
     """Map what changed over many dates of one place, and when.
 
@@ -125,8 +170,9 @@ def series(
         images: a folder, pattern or list of products, a stack, an xarray cube with a time axis, or an array whose
             first axis is time.
         dates: ISO strings or date objects, in the order of the images; None takes them from names and tags.
-        method: ``auto``, ``flood`` or ``omnibus``, or a YAML file.
-        track: which to map if the images are from several; by default the one with the most dates.
+        method: ``auto``, ``flood``, ``omnibus`` or ``step_test``, or a YAML file.
+        track: the only one to map if the images are from several; by default all are pooled.
+        register: measure each date's shift from the first of its track, and remove it.
 
     The other arguments are those of `detect`.
     """
@@ -144,5 +190,6 @@ def series(
         tile=tile,
         workers=workers,
         limits=limits,
+        register=register,
     )
     return opened.run(device, scheduler, progress)

@@ -109,3 +109,7 @@ def test_a_series_report_steps_through_its_dates(cli, tmp_path, visit):
     assert page.inner_text("#date") == "2024-01-01: 0 pixels changed" and page.locator("#view").screenshot() != busiest
     page.locator("#regions tbody tr").first.click()
     assert page.inner_text("#date").startswith("2024-01-03")
+    assert page.locator("#curves figure:visible polyline").count() == 2
+    plain = page.locator("#view").screenshot()
+    page.locator("#show-firsts").check()
+    assert page.locator("#view").screenshot() != plain

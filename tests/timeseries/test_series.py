@@ -152,10 +152,9 @@ def test_other_tracks_duplicates_and_unreadable_files_are_named_and_do_no_harm(f
     original.with_name(original.name.replace("20250830", "20250901")).write_bytes(original.read_bytes())
     (folder / OPERA.format(137, 5, date(2023, 3, 3), 3, "VV")).write_text("broken")
     mixed = sarcd.series(folder)
-    assert np.array_equal(mixed.changed, result.changed)
+    assert len(mixed.dates) == 11 and np.array_equal(mixed.changed[np.isin(mixed.dates, DAYS)], result.changed)
     assert all(
-        words in " ".join(mixed.notes)
-        for words in ("--track 71", "20250901T120336Z_S1A_30_v1.0_VV.tif is a duplicate", "20230303")
+        words in " ".join(mixed.notes) for words in ("20250901T120336Z_S1A_30_v1.0_VV.tif is a duplicate", "20230303")
     )
     assert sarcd.series(folder, track=71).dates == [date(2023, 1, 9), date(2023, 1, 21)]
 
@@ -210,6 +209,11 @@ def test_a_kill_while_saving_leaves_all_earlier_outputs(folder, tmp_path):
         capture_output=True,
     )
     assert run.returncode == -9 and [path.read_text() for path in out.glob("[!.]*")] == ["earlier"]
+
+
+def test_omnibus_holds_a_small_level_over_many_single_look_dates():
+    result = sarcd.series(quiet_dates(60, (200, 200), 1)[:, :1], method="omnibus", scale="power")
+    assert result.changed.any(0).mean() == pytest.approx(0.001, abs=0.0006)
 
 
 @pytest.mark.parametrize("looks", [1, 4.4])

@@ -1,0 +1,58 @@
+"""``step_test``: the plainest method for a series, as a baseline."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import torch
+from torch import Tensor
+
+from sarcd.errors import check_number
+from sarcd.evidence.change_points import FINEST, Levels, Steps, date_gains, log_levels, plain_steps
+from sarcd.evidence.tracking import Marks
+from sarcd.methods.base import Scene, Scores, SeriesMethod, Tile
+from sarcd.methods.classifiers import Manual
+from sarcd.ops.pyramids import DB
+from sarcd.ops.windows import gaussian_mean, gaussian_radius
+
+
+class StepTest(SeriesMethod):
+    """Each pixel's split in time with the largest t statistic, if that exceeds ``significance`` and ``min_change`` dB.
+
+    A pair has no variance over time, so there the spread of the ratio over the scene stands in.
+    """
+
+    polarisations = 2
+    pools = True
+
+    def __init__(self, significance: float = 6.0, min_change: float = 1.2, min_area: int = 0) -> None:
+        check_number("significance", significance, 0, 1000)
+        check_number("min_change", min_change, 0, 60)
+        super().__init__(Manual(1), min_area)
+        self.significance, self.min_change = significance, min_change
+
+    @property
+    def halo(self) -> int:
+        return gaussian_radius(FINEST)
+
+    def _ratio(self, tile: Tile) -> Tensor:
+        before, after = map(log_levels, tile.dates[-2:])
+        return gaussian_mean((after - before).mean(0).nan_to_num_(0), FINEST, tile.valid)
+
+    def survey(self, scene: Scene) -> tuple[float, float]:
+        """The last pair's median log-ratio, and the threshold about it."""
+        parts = ((self._ratio(tile), tile.valid) for tile in scene.sample())
+        ratios = torch.cat([ratio.flatten() if valid is None else ratio[valid] for ratio, valid in parts])
+        deviation = 1.4826 * float((ratios - ratios.median()).abs().median())
+        return float(ratios.median()), max(self.significance * deviation, self.min_change / DB, 1e-3)
+
+    def score(self, tile: Tile, survey: tuple[float, float]) -> Scores:
+        step = self._ratio(tile) - survey[0]
+        return Scores(step.abs() / survey[1], step)
+
+    def follow(self, tile: Tile, survey: tuple[float, float]) -> Iterator[Marks]:
+        return iter(())
+
+    def date_gains(self, patches: list[Tile], survey: tuple[float, float]) -> list[Tensor]:
+        return date_gains([tile.dates for tile in patches], None)
+
+    def pooled(self, dates: Callable[[], Iterable[Levels]], survey: tuple[float, float]) -> Steps:
+        return plain_steps(dates, self.significance, self.min_change / DB)
