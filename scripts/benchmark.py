@@ -22,6 +22,14 @@ import workloads
 from sarcd.evaluation.tables import markdown
 
 SHAPES = {4: (1636, 2446), 25: (5000, 5000), 40: (5170, 7740), 417: (16_700, 25_000)}
+SERIES = {
+    (60, 1000): ("auto", "step_test"),
+    (20, 500): ("omnibus",),
+    (80, 500): ("omnibus",),
+    (1000, 100): ("auto",),
+    (30, 5000): ("auto",),
+}
+"""For dates and a side in pixels, the methods to run."""
 MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # In the units of ru_maxrss.
 
 
@@ -129,24 +137,30 @@ def ratios(args: argparse.Namespace) -> list[list[object]]:
     return rows
 
 
+def _reading_time(folder: Path) -> float:
+    """Seconds to read every file and take its logarithm."""
+    import numpy as np
+    import rasterio
+
+    start = time.perf_counter()
+    for path in folder.glob("*.tif"):
+        with rasterio.open(path) as file, np.errstate(all="ignore"):
+            np.log(file.read(1))
+    return time.perf_counter() - start
+
+
 def series(args: argparse.Namespace) -> list[list[object]]:
-    rows: list[list[object]] = [["method", "dates", "megapixels", "time (s)", "s per date and megapixel", "peak (MB)"]]
-    for dates, side in ((10, 1000), (100, 1000), (10, 3000)):
+    rows: list[list[object]] = [["method", "dates", "megapixels", "time (s)", "over reading", "peak (MB)"]]
+    for (dates, side), methods in SERIES.items():
         with tempfile.TemporaryDirectory(dir=args.scratch) as name:
             in_fresh_process(workloads.write_series, Path(name), side, dates)
-            for method in args.only or ["auto", "omnibus"]:
+            reading = in_fresh_process(_reading_time, Path(name))
+            for method in args.only or methods:
                 seconds, peak = run_command(
                     "-m", "sarcd", "series", f"{name}/*.tif", "--out", f"{name}/out", "--method", method
                 )
                 rows.append(
-                    [
-                        method,
-                        dates,
-                        side**2 // 10**6,
-                        f"{seconds:.1f}",
-                        f"{seconds / dates / side**2 * 1e6:.2f}",
-                        round(peak),
-                    ]
+                    [method, dates, f"{side**2 / 1e6:g}", f"{seconds:.1f}", f"{seconds / reading:.0f}", round(peak)]
                 )
                 print(*rows[-1], file=sys.stderr)
     return rows

@@ -99,9 +99,10 @@ def _spread(mean: Tensor, size: Size, weights: Tensor, speckle: Tensor, smaller:
 
 def _in_blocks(image: Tensor, size: Size, shape: torch.Size) -> Tensor:
     """One value for each 8×8 block."""
-    for _ in range(max(3 - size.spacing.bit_length() + 1, 0)):
-        image = halved(image)
-    return enlarge(image, max(size.spacing // 8, 1), shape)
+    spacing = size.spacing
+    while spacing < 8:
+        image, spacing = halved(image), 2 * spacing
+    return enlarge(image, spacing // 8, shape)
 
 
 def _covering(deviations: Tensor, size: Size, caution: Tensor | None) -> Tensor:

@@ -31,8 +31,8 @@ from sarcd.ops.pyramids import DB, binomial_mean, halved
 from sarcd.ops.windows import enlarge, gaussian_radius, window_mean
 from sarcd.windows import Window
 
-_SCREEN = 0.8
-"""No sensitivity marks ground under this share of the significance or of the least change, so the network skips it."""
+_SCREEN, _PEAK_SCREEN = 0.9, 0.8
+"""No sensitivity marks ground under these shares of the significance and the least change, so the network skips it."""
 _ONE_SIDED = 0.25
 """A change is in the cross-polarised image alone where the other's step is under this share of it."""
 _PER_TRIAL, _MOST_TRIALS = 0.17, 20
@@ -167,8 +167,9 @@ class Auto(ResolvedMethod):
         """
         shape, settings, least = pair.after.amplitudes.shape[1:], self.settings, outline.least_change(pair, min_change)
         significance = settings.significance * (1 + _PER_TRIAL * math.log(min(trials, _MOST_TRIALS)))
-        gate = (pair.tests.significance / significance - _SCREEN).div_(1 - _SCREEN).clamp_(min=0)
-        gate *= outline.measured_peaks(pair) * DB > _SCREEN * (
+        stands_out = pair.tests.significance / significance
+        gate = torch.minimum(stands_out, (stands_out - _SCREEN) / (1 - _SCREEN)).clamp_(min=0)
+        gate *= outline.measured_peaks(pair) * DB > _PEAK_SCREEN * (
             outline.MIN_CHANGE_DB if min_change is None else min_change
         )
         noise = enlarge(pair.tests.spread[:, 1].amin(0), CELL // 2, least.shape)
@@ -217,7 +218,7 @@ class Auto(ResolvedMethod):
         )
         totals, margin = {"ground": float(has_data.sum())}, outline.margin_at(self.cut)
         for name, radius in _SUMMARY_RADII.items():
-            deviations = self.settings.significance * (_SCREEN + (1 - _SCREEN) * margin)
+            deviations = self.settings.significance * max(margin, _SCREEN + (1 - _SCREEN) * margin)
             significant = deviations * enlarge(least_step(pair.tests.noise, radius), CELL // 16, least.shape)
             visible = torch.maximum(significant, least * margin)[grid][has_data] * DB
             totals[name] = float(visible.clamp_(self.settings.min_change or 0, 30).sum())

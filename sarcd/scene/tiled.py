@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +22,8 @@ from sarcd.windows import Shape, Window, tiles
 T = TypeVar("T")
 HISTORY_TILE = 1024
 """The largest default side when a tile holds many dates."""
+SPARE_BYTES = 2**29
+"""How much of a series' tile is kept for its later passes, and a quarter of that of its sample."""
 
 
 def to_tensor(array: np.ndarray | None, device: torch.device) -> Any:
@@ -40,10 +42,14 @@ def make_tile(pixels: Images, window: Window, core: Window, device: torch.device
 
 
 class LazyDates(Sequence[Date]):
-    """A window of each date of a stack. Only the last two, the pair, are kept once they have been read."""
+    """A window of each date of a stack. The last two, the pair, are kept once they have been read.
 
-    def __init__(self, stack: Stack, window: Window, device: torch.device) -> None:
+    So are the first ones, as far as ``spare`` bytes go.
+    """
+
+    def __init__(self, stack: Stack, window: Window, device: torch.device, spare: int = 0) -> None:
         self.stack, self.window, self.device = stack, window, device
+        self._room = spare // (6 * window.shape[0] * window.shape[1] * max(map(len, stack.layers)))
         self._kept: dict[int, Date] = {}
 
     def __len__(self) -> int:
@@ -57,7 +63,7 @@ class LazyDates(Sequence[Date]):
             images, valid = self.stack.read_date(index, self.window)
             amplitudes = np.ascontiguousarray(images[0])[None] if len(images) == 1 else np.stack(images)
             date = Date(to_tensor(amplitudes, self.device), to_tensor(valid, self.device))
-            if index >= len(self) - 2:
+            if index >= len(self) - 2 or index < self._room:
                 self._kept[index] = date
         return date
 
@@ -89,7 +95,7 @@ class _TileTask:
         window = core.grown(self.halo, self.stack.grid.shape, self.align)
         if (counted := (self.stack.needed or self.stack.counted).read(core)) is not None and not counted.any():
             return None
-        tile = Tile.of(LazyDates(self.stack, window, device), window, core)
+        tile = Tile.of(LazyDates(self.stack, window, device, SPARE_BYTES * self.is_series), window, core)
         return tile if self.is_series or tile.valid is None or tile.trimmed(tile.valid).any() else None
 
     def __call__(self, item: Window | Tile | None, device: torch.device) -> Any:
@@ -147,8 +153,13 @@ class TiledScene:
             return [Tile.of(LazyDates(self.stack, own, device), own, own).reduced(factor) for own in large]
         if len(self.stack.layers) <= 2 and not self.is_series:
             return [make_tile(pixels, window, window, device) for window, pixels in self.stack.sample]
+        return self._sample_of_dates
+
+    @cached_property
+    def _sample_of_dates(self) -> list[Tile]:
         windows = self.stack.covered_windows() if self.is_series else [window for window, _ in self.stack.sample]
-        return [Tile.of(LazyDates(self.stack, window, device), window, window) for window in windows]
+        spare = SPARE_BYTES // 4 // max(len(windows), 1)
+        return [Tile.of(LazyDates(self.stack, own, self.executor.device, spare), own, own) for own in windows]
 
     @property
     def radiometry(self) -> Radiometry:

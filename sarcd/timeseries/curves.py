@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from sarcd.raster.band import Layer
 from sarcd.scene.patches import Patches
 from sarcd.windows import Window
 
@@ -24,8 +25,17 @@ def _masks(result: Any, group: Patches, index: int) -> tuple[Window, list[np.nda
     window = box.grown(_RING[1], result.grid.shape)
     labels, _ = ndimage.label(group.marked(window))
     region = labels == labels[top - window.top, start - window.left]
+    counted = result.stack.counted.read(window)
     distance = ndimage.distance_transform_edt(~region)
-    return window, [region, (distance > _RING[0]) & (distance <= _RING[1]) & (result.read_first(window) < 0)]
+    return window, [
+        region,
+        (distance > _RING[0]) & (distance <= _RING[1]) & (result.read_first(window) < 0) & (counted is None or counted),
+    ]
+
+
+def _first_polarisation(layer: Layer, window: Window) -> np.ndarray:
+    values, valid = layer.read(window)
+    return values if valid is None else np.where(valid, values, 0)
 
 
 def levels_db(result: Any, group: Patches, index: int) -> np.ndarray:
@@ -34,7 +44,7 @@ def levels_db(result: Any, group: Patches, index: int) -> np.ndarray:
     if result.record.factor == 1:
         amplitudes = result.record.pictures[:, *window.slices]
     else:
-        amplitudes = np.array([result.stack.read_date(at, window)[0][0] for at in range(len(result.dates))])
+        amplitudes = np.array([_first_polarisation(date[0], window) for date in result.stack.layers])
     powers = [(amplitudes[:, mask] / np.float32(result.stack.amplitudes[0].factor)) ** 2 for mask in masks]
     with np.errstate(all="ignore"):
         return 10 * np.log10([own.sum(1) / (own > 0).sum(1) for own in powers])

@@ -72,7 +72,7 @@ def _date_by_date(plan: Plan, tile: Tile, record: TileRecord) -> tuple[Tensor, _
         if not at:
             trackers[number] = Tracker(date.amplitudes[0], plan.method.rim)
         elif own is not None:
-            own = replace(own, date=plan.tracks[number].completed(tile, index, date))
+            own = replace(own, date=plan.tracks[number].completed(tile.dates, index, date))
             since = plan.tracks[number].indices[max(at - _LAG, 0)]
             began = reports.new(tile.trimmed(trackers[number].update(own)), number, index, since)
             reports.ended.masked_fill_(tile.trimmed(trackers[number].just_ended), index)

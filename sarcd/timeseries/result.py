@@ -202,7 +202,10 @@ class SeriesResult:
             codes = self.record.read(index, window)
             return (codes != 0).view(np.uint8) | (codes == MISSING) * np.uint8(NODATA)
 
-        bands = {str(day): partial(band, index) for index, day in enumerate(self.dates)}
+        bands = dict[str, Reader]()
+        for index, (day, found) in enumerate(zip(self.dates, self.stack.dates, strict=True)):
+            name = f"{found.time:%Y-%m-%d %H:%M} #{index + 1}" if str(day) in bands else str(day)  # Another track's.
+            bands[name] = partial(band, index)
         write_geotiff(folder / "changes.tif", self.grid, bands, NODATA, tags, halve=classes)
 
     def _areas_csv(self) -> str:

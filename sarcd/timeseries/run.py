@@ -26,7 +26,7 @@ from sarcd.scene.limits import Limits
 from sarcd.scene.planes import Planes
 from sarcd.scene.regions import small_regions
 from sarcd.scene.registration import registered_series
-from sarcd.scene.tiled import HISTORY_TILE, TiledScene, tile_pixels, tile_side
+from sarcd.scene.tiled import HISTORY_TILE, SPARE_BYTES, TiledScene, tile_pixels, tile_side
 from sarcd.timeseries.following import Plan, follow_tile
 from sarcd.timeseries.record import PER_BYTE, Record
 from sarcd.timeseries.result import SeriesResult
@@ -88,12 +88,13 @@ class Series:
         tile_bytes = tile_pixels(grid.shape, self.side, self.method.halo) * (
             self.method.bytes_per_pixel + _STATE_BYTES * len(set(found.tracks))
         )
-        limits.check_job(bands, self.planes, plane_bytes, tile_bytes, workers or 1)
+        kept = min(SPARE_BYTES, 12 * len(chosen) * tile_pixels(grid.shape, self.side, self.method.halo))
+        limits.check_job(bands, self.planes, plane_bytes, tile_bytes + kept, workers or 1)
         stack = open_stack(chosen, grid, scale, nodata, self.context.scope, optional=len(chosen), ragged=True)
         stack.workspace = workspace
         stack.notes[:0] = [*choice.notes, *self.method.notes, *found.notes]
         names = [found.tracks[chosen.index(one)] for one in stack.dates]
-        self.tracks = tracks_of(names, [len(layers) for layers in stack.layers])
+        self.tracks = tracks_of(names, [len(layers) for layers in stack.layers], self.method.maps_water)
         if all(len(track.indices) < 2 for track in self.tracks):
             raise SarcdError(f"{stack.dates[0].label}: is the only date of its track with data; give two or more")
         if lacking := sorted(index for track in self.tracks for index in track.lenders):

@@ -22,19 +22,22 @@ class Track:
     lenders: dict[int, int]
     """For each date without the second polarisation, the date whose image stands in: it shows no change."""
 
+    needs_levels: bool = False
+    """Whether the method judges levels and not only steps, and so is given `completed` dates."""
+
     def of(self, tile: Tile) -> Tile:
         return Tile.of(_TrackDates(tile.dates, self), tile.window, tile.core)
 
-    def completed(self, tile: Tile, index: int, date: Date) -> Date:
-        """A date of `of`, with any lent polarisation moved as the first one has, so that a step keeps its size."""
+    def completed(self, dates: Sequence[Date], index: int, date: Date) -> Date:
+        """A date with any lent polarisation moved as the first one has, so that a step keeps its size."""
         if index not in self.lenders:
             return date
-        first, second = date.amplitudes
-        moved = second * (first + 0.5) / (tile.dates[self.lenders[index]].amplitudes[0] + 0.5)
-        return Date(torch.stack([first, moved]), date.valid)
+        own, (first, second) = date.amplitudes[0], dates[self.lenders[index]].amplitudes
+        moved = second * (own + 0.5) / (first + 0.5)
+        return Date(torch.stack([own, moved if date.valid is None else moved * date.valid]), date.valid)
 
 
-def tracks_of(names: Sequence[str], channels: Sequence[int]) -> list[Track]:
+def tracks_of(names: Sequence[str], channels: Sequence[int], needs_levels: bool) -> list[Track]:
     """From each date's track and its number of polarisations."""
     tracks = []
     for name in dict.fromkeys(names):
@@ -42,7 +45,7 @@ def tracks_of(names: Sequence[str], channels: Sequence[int]) -> list[Track]:
         whole = [at for at in indices if channels[at] == 2]
         lacking = [at for at in indices if channels[at] == 1] if whole else []
         lenders = {at: max((other for other in whole if other < at), default=whole[0]) for at in lacking}
-        tracks.append(Track(name, indices, lenders))
+        tracks.append(Track(name, indices, lenders, needs_levels))
     return tracks
 
 
@@ -61,7 +64,8 @@ class _TrackDates(Sequence[Date]):
             return date
         lender = self.dates[self.track.lenders[at]]
         amplitudes, valid = torch.cat([date.amplitudes, lender.amplitudes[1:]]), common(date.valid, lender.valid)
-        return Date(amplitudes if valid is None else amplitudes * valid, valid)
+        lent = Date(amplitudes if valid is None else amplitudes * valid, valid)
+        return self.track.completed(self.dates, at, lent) if self.track.needs_levels else lent
 
 
 @dataclass

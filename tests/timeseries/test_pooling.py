@@ -4,10 +4,11 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
+import rasterio
 import torch
 import xarray
 from scipy import ndimage, stats
-from support import agreement, disc, quiet_dates, read, real_series, stepped, write
+from support import agreement, disc, quiet_dates, read, real_series, stepped, water, write
 
 import sarcd
 from sarcd.evidence.change_points import FINEST, Levels, plain_steps
@@ -182,3 +183,20 @@ def test_real_clearings(extra, name, inside, outside):
     result = sarcd.series(extra(f"events/{name}"))
     assert len(result.dates) > 100 and result.lasting[inside].mean() > 0.9 and result.lasting[outside].mean() < 0.01
     assert max(map(len, result.notes)) < 400
+
+
+def test_a_flood_on_a_date_without_vh_is_found():
+    dates = quiet_dates(6)
+    dates[3] = np.where(DISC, water(SHAPE), dates[3])
+    dates[3, 1] = np.nan
+    result = sarcd.series(cube(dates, days(6)), method="flood")
+    assert result.changed[3][DISC].mean() > 0.9 and not result.count[AWAY].any()
+
+
+def test_two_tracks_on_one_day_keep_a_band_each(cli):
+    times = [datetime(2023, 1, 5, 6 + 12 * (at % 2)) + timedelta(12 * (at // 2)) for at in range(8)]
+    for time, own in zip(times, planted(quiet_dates(8), 5), strict=True):
+        write(f"{time:%Y%m%dT%H%M%S}.tif", own, ["VV", "VH"])
+    cli("series", "2023*.tif", "--out", "out")
+    with rasterio.open("out/changes.tif") as saved:
+        assert saved.read()[:, 40, 60].tolist() == [0, 0, 0, 0, 0, 1, 0, 0]
