@@ -18,7 +18,7 @@ COMMANDS = {
     "despeckle": "remove the speckle from one image",
     "score": "compare a change map with a truth mask",
     "methods": "list the methods, or show one's settings",
-    "fetch": "download the benchmark scenes, flood tiles and series",
+    "fetch": "download the benchmark scenes, flood tiles, series and events",
     "train": "train a network (Hydra overrides)",
     "eval": "score methods or checkpoints on labelled pairs (Hydra overrides)",
 }

@@ -18,6 +18,7 @@ from sarcd.ops.pyramids import DB, halved
 from sarcd.ops.windows import binomial_sum, enlarge, gaussian_mean
 
 HALO = 48
+"""Pixels: how far a result draws on the images."""
 FINEST = 0.7
 """The σ, in pixels, of the least smoothing. It keeps three quarters of a line two pixels wide."""
 SIGNIFICANCE = 5.5
@@ -41,8 +42,6 @@ HOLDS = 0.4
 """A change has passed when the latest dates keep less than this share of it."""
 _MEMORY = 0.7
 """The weight of the earlier dates in the running mean of the latest."""
-
-
 _FLOOR = 0.5
 """Added to amplitudes on the working scale: about 50 dB below the brightest ground."""
 _EARLY, _GAIN_WIDTH = 5, 0.8 / DB
@@ -233,11 +232,8 @@ def lasting_steps(dates: Callable[[], Iterable[Levels]], significance: float, le
     significances, leasts = significance * fewness, least * fewness
     for splits, size in zip(found.splits, SIZES, strict=True):
         (statistic, correlation), step = _t_statistic(splits, found, splits is finest), splits.step.abs()
-        limit, floor, own = (
-            size.significance * significances,
-            size.step * leasts * (1 + DRIFT * correlation),
-            splits.finest * splits.step.sign(),
-        )
+        limit, floor = size.significance * significances, size.step * leasts * (1 + DRIFT * correlation)
+        own = splits.finest * splits.step.sign()
         seeds = torch.stack([splits.step < 0, splits.step > 0]) & (statistic > limit) & (step > floor)
         darker, brighter = dilation(seeds, square(2 * size.reach + 1))
         is_change = torch.where(splits.step < 0, darker, brighter) & (statistic > HYSTERESIS * limit)

@@ -251,8 +251,9 @@ class Auto(ResolvedMethod):
         return change_points.date_gains([tile.dates for tile in patches], steps)
 
     def pooled(self, dates: Callable[[], Iterable[Levels]], survey: Resolved) -> Steps:
-        margin, least = outline.margin_at(self.cut), self.settings.min_change
-        if least is None:
-            least = margin * (change_points.MIN_STEP_DB if survey.survey.min_change else outline.PICTURE_CHANGE_DB)
-        stricter = margin * self.settings.significance / SIGNIFICANCE
-        return change_points.lasting_steps(dates, change_points.SIGNIFICANCE * stricter, least / DB)
+        margin, asked = outline.margin_at(self.cut), self.settings.min_change
+        usual = margin * (outline.PICTURE_CHANGE_DB if survey.survey.min_change is None else change_points.MIN_STEP_DB)
+        significance = change_points.SIGNIFICANCE * margin * self.settings.significance / SIGNIFICANCE
+        steps = change_points.lasting_steps(dates, significance, (usual if asked is None else min(usual, asked)) / DB)
+        steps.holds &= steps.size.abs() * DB >= (asked or 0)
+        return steps

@@ -33,11 +33,12 @@ def _by_repeat(dates: list[Acquisition], notes: list[str]) -> list[list[Acquisit
         return [dates]
     days = [found.time.toordinal() for found in dates if found.time]
     phases = [day % REPEAT_DAYS for day in days]
-    if len(list(groupby(phases))) == len(set(phases)):  # One after the other: a satellite may have been replaced.
-        return [dates]
     groups = [[at for at, own in enumerate(phases) if own == phase] for phase in dict.fromkeys(phases)]
+    if len(groups) == 1:
+        return [dates]
+    take_turns = len(list(groupby(phases))) > len(groups)  # Else a satellite may have been replaced.
     gaps = [days[later] - days[earlier] for group in groups for earlier, later in pairwise(group)]
-    if len(groups) > 4 or median(gaps) > 2 * REPEAT_DAYS:
+    if not take_turns or len(groups) > 4 or min(map(len, groups)) < 2 or median(gaps) > 2 * REPEAT_DAYS:
         notes.append(
             "warning: the dates do not repeat as one Sentinel-1 track does, and nothing names their track; "
             "if they are from several, put each one's time of day in its name, or give them apart"

@@ -200,3 +200,8 @@ def test_two_tracks_on_one_day_keep_a_band_each(cli):
     cli("series", "2023*.tif", "--out", "out")
     with rasterio.open("out/changes.tif") as saved:
         assert saved.read()[:, 40, 60].tolist() == [0, 0, 0, 0, 0, 1, 0, 0]
+
+
+def test_the_least_change_holds_for_pooled_steps():
+    dates = planted(quiet_dates(30, looks=4), 15, -2)
+    assert [round(sarcd.series(dates, scale="power", min_change=db).lasting[DISC].mean()) for db in (1.4, 3)] == [1, 0]
