@@ -17,7 +17,8 @@ from sarcd.ops.windows import gaussian_mean, gaussian_radius
 class StepTest(SeriesMethod):
     """Each pixel's split in time with the largest t statistic, if that exceeds ``significance`` and ``min_change`` dB.
 
-    A pair has no variance over time, so there the spread of the ratio over the scene stands in.
+    A pair has no variance over time, so there the spread of the ratio over the scene stands in. With one split to
+    try and a spread that is well known, half the significance is asked.
     """
 
     polarisations = 2
@@ -42,7 +43,7 @@ class StepTest(SeriesMethod):
         parts = ((self._ratio(tile), tile.valid) for tile in scene.sample())
         ratios = torch.cat([ratio.flatten() if valid is None else ratio[valid] for ratio, valid in parts])
         deviation = 1.4826 * float((ratios - ratios.median()).abs().median())
-        return float(ratios.median()), max(self.significance * deviation, self.min_change / DB, 1e-3)
+        return float(ratios.median()), max(self.significance / 2 * deviation, self.min_change / DB, 1e-3)
 
     def score(self, tile: Tile, survey: tuple[float, float]) -> Scores:
         step = self._ratio(tile) - survey[0]
