@@ -167,15 +167,12 @@ class Auto(ResolvedMethod):
         """
         shape, settings, least = pair.after.amplitudes.shape[1:], self.settings, outline.least_change(pair, min_change)
         significance = settings.significance * (1 + _PER_TRIAL * math.log(min(trials, _MOST_TRIALS)))
-        stands_out = pair.tests.significance / significance
-        gate = torch.minimum(stands_out, (stands_out - _SCREEN) / (1 - _SCREEN)).clamp_(min=0)
-        gate *= outline.measured_peaks(pair) * DB > _PEAK_SCREEN * (
-            outline.MIN_CHANGE_DB if min_change is None else min_change
-        )
+        usual = outline.MIN_CHANGE_DB if min_change is None else min_change
+        gate = pair.tests.significance / significance * (outline.measured_peaks(pair) * DB > _PEAK_SCREEN * usual)
         noise = enlarge(pair.tests.spread[:, 1].amin(0), CELL // 2, least.shape)
         confidence, probability, strength = (pair.ratio.new_zeros(shape) for _ in range(3))
         found = Finding(confidence, enlarge(pair.levels[1], 4, shape), probability, strength, least)
-        for inner in busy_windows(gate > 0, core, CELL) if self.screen else [core]:
+        for inner in busy_windows(gate > _SCREEN, core, CELL) if self.screen else [core]:
             is_cut = any(own == edge for own, edge in zip(inner, core, strict=True))  # Then change may reach its rim.
             outer = inner.grown(CELL * (1 + is_cut), shape, CELL)  # type: ignore[arg-type]
             half, here, there = outer.halved.slices, inner.inside(outer), inner.slices
@@ -184,7 +181,9 @@ class Auto(ResolvedMethod):
             peak = outline.peaks(own)
             threshold = outline.threshold(peak, least[half], noise[half], settings.edge)
             allowed = gate[half] * (peak * DB >= (min_change or 0))  # At any sensitivity.
-            margin = enlarge(threshold.reciprocal_(), 2, own.shape).mul_(own).clamp_(max=enlarge(allowed, 2, own.shape))
+            stands_out = enlarge(allowed, 2, own.shape)
+            stands_out.clamp_(max=(stands_out - _SCREEN).div_(1 - _SCREEN)).clamp_(min=0)  # Fades out at the screen.
+            margin = enlarge(threshold.reciprocal_(), 2, own.shape).mul_(own).clamp_(max=stands_out)
             confidence[there], probability[there] = outline.confidence(margin[here]), logit[here].sigmoid()
             found.step[:, *there], strength[there] = step[:, *here], own[here]
         return found
