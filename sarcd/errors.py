@@ -1,7 +1,7 @@
 """The error that users are meant to see, and checks that raise it."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Real
 
 
@@ -30,6 +30,15 @@ def without_secrets(text: str) -> str:
     """
     text = re.sub(r"(https?://)[^/\s@]*@", r"\1", text, flags=re.IGNORECASE)
     return re.sub(r"(https?://[^\s?#]*|/vsicurl)[?#]\S*?(?=[:;,']?(\s|$))", r"\1", text, flags=re.IGNORECASE)
+
+
+def shortened(items: Sequence[str]) -> str:
+    """A list for a note.
+
+    >>> shortened("abc"), shortened("abcdefg")
+    ('a, b, c', 'a, b, ... g (7 in all)')
+    """
+    return ", ".join(items) if len(items) <= 4 else f"{items[0]}, {items[1]}, ... {items[-1]} ({len(items)} in all)"
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

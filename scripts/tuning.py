@@ -37,11 +37,12 @@ def marker(before: np.ndarray, after: np.ndarray) -> Callable[[Auto], Tensor]:
     ((link, _),) = links([dates])
     ((_, pair),) = in_turn(dates, [link], True, 0)
     pair, whole = pair.reversed() if link.is_brighter else pair, Window(0, 0, *dates[0].amplitudes.shape[1:])
-    estimate = Auto().estimate(pair, whole)
+    estimate = Auto().estimate(pair, [whole])
 
     def mark(auto: Auto) -> Tensor:
         with patch.object(auto, "estimate", lambda *_: estimate):
-            return enlarge(auto.find(pair, whole, None).confidence, factor, before.shape) > 0.5
+            (piece,) = auto.find(pair, whole, outline.least_change(pair, None), None)
+            return enlarge(piece.confidence, factor, before.shape) > 0.5
 
     return mark
 

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from sarcd.ops.local import CELL, local_spread, spread_of_differences
 from sarcd.ops.morphology import dilation, square
-from sarcd.ops.pyramids import DB, LAG, binomial_mean, halved
+from sarcd.ops.pyramids import DB, LAG, at_blocks, binomial_mean, halved
 from sarcd.ops.windows import binomial_sum, enlarge
 
 SIGNIFICANCE = 5.0
@@ -88,12 +88,21 @@ def _speckle(mean: Tensor, weights: Tensor) -> Tensor:
     return spread_of_differences(sides, [weights, weights]) / SIZES[0].contrast(4)
 
 
+def _capped(measured: Tensor, size: Size, speckle: Tensor) -> Tensor:
+    return measured.clamp(max=((size.speckle * speckle).square() + MOST_VARIATION**2).sqrt())
+
+
+def pyramid_spreads(levels: list[Tensor], weights: Tensor) -> list[Tensor]:
+    """For each cell, the deviation of unchanged ground in each level of a `pyramid`, with nothing censored."""
+    speckle, measured = _speckle(levels[0], weights), local_spread(at_blocks(levels), weights)
+    return [_capped(own, size, speckle) for own, size in zip(measured.unbind(1), SIZES, strict=False)]
+
+
 def _spread(mean: Tensor, size: Size, weights: Tensor, speckle: Tensor, smaller: Tensor | None) -> Tensor:
     """A wider mean is never noisier than the ``smaller`` one, and at best half as noisy."""
     step = 8 // size.spacing
     blocks = mean[..., ::step, ::step] if step else enlarge(mean, size.spacing // 8, weights.shape)
-    measured = local_spread(blocks, weights) / size.contrast(8 * LAG)
-    spread = measured.clamp_(max=((size.speckle * speckle).square() + MOST_VARIATION**2).sqrt())
+    spread = _capped(local_spread(blocks, weights) / size.contrast(8 * LAG), size, speckle)
     return spread if smaller is None else spread.clamp_(smaller / 2, smaller)
 
 

@@ -8,10 +8,11 @@ from torch import Tensor
 
 from sarcd.evidence.cfar import PATCHINESS, SIZES, Tests, cfar
 from sarcd.evidence.dates import Date, block_weights, common, signal
+from sarcd.evidence.screening import cut_out
 from sarcd.nets.changenet import ChangeNet
 from sarcd.ops.local import CELL, local_mean
 from sarcd.ops.pyramids import DB, binomial_mean, halved, pyramid
-from sarcd.ops.windows import binomial_sum, enlarge, pad_edges
+from sarcd.ops.windows import binomial_sum, enlarge
 from sarcd.windows import Window
 
 DRIFT, _STEADINESS = 0.85 / DB, 0.1
@@ -61,8 +62,8 @@ class Comparison:
 
     @cached_property
     def _factors(self) -> Tensor:
-        """For each date and cell: what takes out half the gain, and divides by the mean."""
-        return torch.stack([self.gain / 2, self.gain / -2]).exp_() / self.mean
+        """For each date, at half size: what takes out half the gain, and divides by the mean."""
+        return enlarge(torch.stack([self.gain / 2, self.gain / -2]).exp_() / self.mean, CELL // 2, self.ratio.shape)
 
     @cached_property
     def brightness(self) -> Tensor:
@@ -72,39 +73,26 @@ class Comparison:
         """
         halves = torch.stack([self.before.half[-1], self.after.half[-1]])
         present = torch.ones_like(halves[0]) if self.share is None else self.share
-        levels = binomial_sum(halves.mul_(present), 6).mul_(enlarge(self._factors[:, -1], CELL // 2, present.shape))
+        levels = binomial_sum(halves.mul_(present), 6).mul_(self._factors[:, -1])
         return torch.maximum(*levels).div_(binomial_sum(present, 6).clamp_(min=1e-6))
 
-    def levelled(self, window: Window) -> tuple[Tensor, Tensor, Tensor | None]:
-        """A window of both dates at one gain and over their mean, and its valid pixels. It must start on a cell."""
-        factors = _window_of(self._factors, window, CELL, 1)
+    def levelled(self, windows: list[Window]) -> tuple[Tensor, Tensor, Tensor | None]:
+        """`cut_out` windows of both dates, at one gain and over their mean; and their valid pixels."""
+        factors = enlarge(cut_out(self._factors, windows, halved=True), 2, windows[0].shape)
         before, after = (
-            factor * date.amplitudes[:, *window.slices]
+            factor * cut_out(date.amplitudes, windows)
             for factor, date in zip(factors, (self.before, self.after), strict=True)
         )
-        valid = None if self.valid is None else self.valid[window.slices]
+        valid = None if self.valid is None else cut_out(self.valid, windows)
         return before, after, None if valid is None or valid.all() else valid
 
-    def noise_in(self, window: Window) -> Tensor:
-        """The spread as the network takes it: ``(P, 3, h, w)`` at half size, padded to its stride."""
-        padded = Window(
-            window.top, window.left, *(-(-edge // ChangeNet.stride) * ChangeNet.stride for edge in window[2:])
-        )
-        noise = _window_of(self.tests.spread[:, :3], padded, CELL, 2)
-        if self.caution is None:
-            return noise
-        return noise * torch.stack([_window_of(self.caution[at], padded, SIZES[at].spacing, 2) for at in range(3)])
-
-
-def _window_of(small: Tensor, window: Window, size: int, sample: int) -> Tensor:
-    """A window of a field that has a value every ``size`` pixels, interpolated to one every ``sample``."""
-    around = window.grown(size, (small.shape[-2] * size, small.shape[-1] * size), size)
-    part = small[..., around.top // size : around.bottom // size, around.left // size : around.right // size]
-    large = enlarge(part, size // sample, tuple(length // sample for length in around.shape))
-    rows, columns = (slice(own.start // sample, own.stop // sample) for own in window.inside(around))
-    if below := max(rows.stop - large.shape[-2], columns.stop - large.shape[-1], 0):
-        return pad_edges(large, below)[..., below:, below:][..., rows, columns]
-    return large[..., rows, columns]
+    @cached_property
+    def noise(self) -> Tensor:
+        """``(P, 3, h, w)`` at half size: the spread of the three smallest sizes, as the network takes it."""
+        noise = enlarge(self.tests.spread[:, :3], CELL // 2, self.ratio.shape)
+        for at, caution in enumerate((self.caution or [])[:3]):
+            noise[:, at] *= enlarge(caution, SIZES[at].spacing // 2, noise.shape)
+        return noise
 
 
 def _local_gain(steps: Tensor, weights: Tensor, no_gain: Tensor) -> Tensor:

@@ -10,6 +10,9 @@ from torch import Tensor
 from sarcd.ops.land import kept_texture
 from sarcd.ops.pyramids import halved
 
+FLOOR = 0.5
+"""Added to amplitudes on the working scale before a logarithm: about 50 dB below the brightest ground."""
+
 
 @dataclass(eq=False)
 class Date:
@@ -28,6 +31,10 @@ class Date:
         """The RMS amplitude of each 2×2 block. Unlike the mean, it hardly depends on the looks."""
         power = halved(self.amplitudes.square())
         return (power if self.share is None else power.div_(self.share.clamp(min=0.25))).sqrt_()
+
+    def logs(self) -> Tensor:
+        """``(P, H, W)`` log amplitudes; of no meaning on nodata."""
+        return (self.amplitudes + FLOOR).log_()
 
     def cropped(self, rows: slice, columns: slice) -> "Date":
         valid = None if self.valid is None else self.valid[rows, columns]

@@ -1,4 +1,4 @@
-"""Radiometric normalisation of the whole scene: the gain from each date to the next."""
+"""Radiometric normalisation of the whole scene: the gain from each date to the next, and from the first ones."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from sarcd.evidence.dates import Blocks, Date
-from sarcd.ops.pyramids import DB
+from sarcd.ops.pyramids import DB, halved
+from sarcd.threads import ahead
 
 GAIN_WIDTH = 1.2 / DB
 """Blocks whose steps agree within about this share one gain."""
@@ -17,6 +18,8 @@ _CALIBRATION = 0.6 / DB
 """In like weather, two dates from one radar agree within this."""
 _DOUBTFUL = 1 / 3
 """A second gain with these odds against the chosen one is reported."""
+_EARLY, _LEVEL_WIDTH = 5, 0.8 / DB
+"""A date's level is measured against the mean of this many first dates, on ground that agrees within about this."""
 
 
 @dataclass(frozen=True)
@@ -37,14 +40,15 @@ def _prior(gains: Tensor, is_calibrated: bool) -> Tensor:
     return weather + 1.5 * is_calibrated * torch.exp(-0.5 * (gains / _CALIBRATION).square().mean(1))
 
 
-def _modes(steps: Tensor, weights: Tensor, starts: Tensor, width: float) -> tuple[Tensor, Tensor]:
+def _modes(steps: Tensor, weights: Tensor, starts: Tensor, width: float, inertia: float = 0) -> tuple[Tensor, Tensor]:
     """The modes that mean shift reaches from ``(n, P)`` starts, and how much ground each explains.
 
-    There the ``weights`` count twice, as a flood can cover most of a scene but keeps none of its texture.
+    There the ``weights`` count twice, as a flood can cover most of a scene but keeps none of its texture. A start
+    stays where it is unless more weight than ``inertia`` agrees with it.
     """
     for _ in range(30):
         agreement = torch.exp(-0.5 * ((steps - starts[..., None]) / width).square().mean(1)) * weights
-        starts = agreement @ steps.T / agreement.sum(1, keepdim=True).clamp(min=1e-30)
+        starts = (agreement @ steps.T + inertia * starts) / (agreement.sum(1, keepdim=True) + inertia).clamp(min=1e-30)
     return starts, agreement @ weights
 
 
@@ -86,11 +90,41 @@ def links(patches: Sequence[Sequence[Date]], is_calibrated: bool = False) -> Ite
     """
     latest = [dates[0] for dates in patches]
     levels = [torch.zeros(len(latest[0].amplitudes), device="cpu")]
-    for index in range(1, len(patches[0])):
-        current = [dates[index] for dates in patches]
+    for current in ahead([dates[index] for dates in patches] for index in range(1, len(patches[0]))):
         usual = torch.stack(levels[-10:]).quantile(0.5, 0) - levels[-1]
         link, blocks = _link(list(zip(latest, current, strict=True)), usual, is_calibrated)
         yield link, blocks
         levels.append(levels[-1] + link.gain)
         factor = link.gain.exp().to(current[0].amplitudes.device)[:, None, None]
         latest = [new.over(old, factor) for new, old in zip(current, latest, strict=True)]
+
+
+def date_gains(patches: Sequence[Sequence[Date]], steps: Sequence[Tensor] | None) -> list[Tensor]:
+    """The ``(P,)`` level of each date of one track over its first dates, from some patches of each.
+
+    It is the mode nearest to what the ``steps`` from date to date suggest, whose errors so do not add up; without
+    them, the median.
+    """
+
+    def in_blocks(date: Date) -> Tensor:
+        logs = date.logs() if date.valid is None else date.logs().masked_fill_(~date.valid, torch.nan)
+        return halved(halved(logs)).flatten(1)
+
+    gains: list[Tensor] = []
+    total: Tensor | float = 0.0
+    count: Tensor | float = 0.0
+    for index in range(len(patches[0])):
+        blocks = torch.cat([in_blocks(dates[index]) for dates in patches], 1)
+        ratios, gain = blocks - total / count if index else blocks * 0, blocks.new_zeros(len(blocks))
+        if steps is None:
+            gain = ratios.nanmedian(1).values.nan_to_num_(0)
+        elif index:
+            starts = (gains[-1] + steps[index - 1]).to(blocks.device)
+            for at, own in enumerate(ratios[:, :: ratios.shape[1] // 4096 | 1]):
+                (gain[at : at + 1],), _ = _modes(
+                    own.nan_to_num(0)[None], own.isfinite().float(), starts[at].view(1, 1), _LEVEL_WIDTH, 0.1
+                )
+        is_early = blocks.isfinite() & (count < _EARLY)
+        total, count = total + torch.where(is_early, blocks - gain[:, None], 0), count + is_early.float()
+        gains.append(gain.cpu())
+    return gains

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from sarcd.evidence.cfar import combined
+from sarcd.evidence.cfar import combined, pyramid_spreads
 from sarcd.evidence.comparison import Comparison, compare
 from sarcd.evidence.dates import Date
 from sarcd.evidence.gains import Link
 from sarcd.nets.changenet import ChangeNet
 from sarcd.ops.local import CELL, local_mean
+from sarcd.ops.morphology import dilation, square
 from sarcd.ops.pyramids import LEAST_SPREAD, SIZES, binomial_mean, halved, pyramid
 from sarcd.ops.windows import enlarge
 
@@ -28,26 +29,27 @@ _UNEXPLAINED = 0.4
 
 @dataclass(eq=False)
 class _Past:
-    date: Date
+    """An earlier date, at the gain of the first."""
+
+    power: Tensor
     level: Tensor
     """The smoothed log amplitude at a quarter of the size."""
-    offset: Tensor
-    """The gain from this date to the latest, for each cell."""
+    share: Tensor | None
+    """At that size too."""
 
 
 def _quarter(image: Tensor) -> Tensor:
     return binomial_mean(halved(image))
 
 
-def _deviations(pair: Comparison) -> list[Tensor]:
-    """How far each level of the ratio's pyramid stands out, with NaN on nodata."""
-    steps = [
-        combined(level / enlarge(pair.tests.spread[:, at], CELL // size, level.shape))
-        for at, (size, level) in enumerate(zip(SIZES, pair.levels, strict=True))
+def _squared_deviations(pair: Comparison) -> list[tuple[Tensor, Tensor | float]]:
+    """For each level of the ratio's pyramid: the square of how far it stands out, and 1 where it has data."""
+    squares = [
+        combined(level / enlarge(spread, CELL // size, level.shape)).square_()
+        for size, level, spread in zip(SIZES, pair.levels, pyramid_spreads(pair.levels, pair.weights), strict=True)
     ]
-    if pair.share is None:
-        return steps
-    return [torch.where(share > 0.5, step, torch.nan) for step, share in zip(steps, pyramid(pair.share), strict=True)]
+    seen = [1.0] * len(squares) if pair.share is None else [(share > 0.5).float() for share in pyramid(pair.share)]
+    return [(image * own, own) for image, own in zip(squares, seen, strict=True)]
 
 
 class History:
@@ -57,7 +59,9 @@ class History:
         self.latest = first
         """The last date, with the earlier ones in its gaps."""
         self._past: deque[_Past] = deque(maxlen=length)
-        self._steps: deque[list[Tensor]] = deque(maxlen=length)
+        self._steps: deque[list[tuple[Tensor, Tensor | float]]] = deque(maxlen=length)
+        self._gain: Tensor | float = 0.0
+        """From the first date to the latest, for each cell."""
 
     def __len__(self) -> int:
         """How many dates there are before the latest."""
@@ -73,10 +77,13 @@ class History:
 
     def add(self, pair: Comparison) -> None:
         """Go on to the after date of a comparison with `latest`."""
-        self._past.append(_Past(self.latest, self._level(self.latest, pair, -1), torch.zeros_like(pair.gain)))
-        for past in self._past:
-            past.offset = past.offset + pair.gain
-        self._steps.append(_deviations(pair))
+        latest, gain = self.latest, torch.zeros_like(pair.gain) + self._gain
+        level = self._level(latest, pair, -1)
+        power = latest.amplitudes.square().mul_(enlarge((-2 * gain).exp(), CELL, latest.amplitudes.shape))
+        share = None if latest.share is None else halved(latest.share)
+        self._past.append(_Past(power, level - enlarge(gain, CELL // 4, level.shape), share))
+        self._steps.append(_squared_deviations(pair))
+        self._gain = gain + pair.gain
         factor = 1.0 if pair.after.valid is None else enlarge(pair.gain.exp(), CELL, pair.after.amplitudes.shape)
         self.latest = pair.after.over(self.latest, factor)
 
@@ -90,18 +97,45 @@ class History:
             return None
         factors = []
         for level in zip(*self._steps, strict=True):
-            total, largest, second, count = (torch.zeros_like(level[0]) for _ in range(4))
-            for step in level:
-                count += step.isfinite()
-                square = step.square().nan_to_num_(0)
-                second.clamp_(min=torch.minimum(largest, square))
-                largest.clamp_(min=square)
-                total += square
+            total, largest, second, count = (torch.zeros_like(level[0][0]) for _ in range(4))
+            for squared, seen in level:
+                count += seen
+                second.clamp_(min=torch.minimum(largest, squared))
+                largest.clamp_(min=squared)
+                total += squared
             usual = (total.sub_(largest).sub_(second).clamp_(min=0) / (count - 2).clamp_(min=1)).sqrt_()
             factors.append((binomial_mean(usual) - _BY_CHANCE).clamp_(0, 6).mul_(_CAUTION).exp_())
         fine, middle, coarse = factors
         middle = enlarge(middle, 2, fine.shape)
         return [fine, middle, enlarge(coarse, 2, factors[1].shape), coarse, halved(coarse)]
+
+    def _weights(self, pair: Comparison, gain: Tensor) -> Tensor:
+        """``(dates, h, w)`` at a quarter of the size: how much each earlier date counts beside the latest."""
+        latest, after = (
+            level - enlarge(own, CELL // 4, level.shape)
+            for level, own in (
+                (self._level(self.latest, pair, -1), gain),
+                (self._level(pair.after, pair, 1), gain + pair.gain),
+            )
+        )
+
+        def spread(distance: Tensor, weights: Tensor) -> Tensor:
+            return (1.25 * local_mean(halved(distance.clamp(max=0.3)), weights)).clamp_(min=LEAST_SPREAD)
+
+        levels, land = torch.stack([past.level for past in self._past]), pair.weights
+        if has_gaps := any(past.share is not None for past in self._past):
+            whole = torch.ones_like(latest[0])
+            shares = torch.stack([whole if past.share is None else past.share for past in self._past])
+            land = land * (halved(shares)[:, None] > 0.9)
+        apart = (levels - latest).abs_()
+        apart /= enlarge(spread(apart, land), CELL // 4, latest.shape)
+        alike = ((_ALIKE[1] - apart.mean(1)) / (_ALIKE[1] - _ALIKE[0])).clamp_(0, 1)
+        own, others = spread((after - latest).abs_(), pair.weights), spread(levels.sub_(after).abs_(), land)
+        weights = alike.mul_(enlarge((own.mean(0) / others.mean(1)).pow_(4).clamp_(max=20), CELL // 4, alike.shape))
+        if has_gaps:
+            lacking = (whole if self.latest.share is None else halved(self.latest.share)) - shares
+            weights *= dilation(lacking, square(3)) < 1e-3
+        return weights
 
     def reference(self, pair: Comparison) -> Date:
         """The mean power of `latest` and of the earlier dates that show the same ground, at the gain of `latest`.
@@ -109,31 +143,14 @@ class History:
         Dates count by the inverse fourth power of how much they differ from the after date nearby. So a wet date is
         compared mostly with wet ones, whose pattern of moisture it shares.
         """
-        if not self._past:
+        if not isinstance(self._gain, Tensor) or not self._past:
             return self.latest
-        latest, after = self._level(self.latest, pair, -1), self._level(pair.after, pair, 1)
-        after = after - enlarge(pair.gain, CELL // 4, after.shape)
-        shape = pair.after.amplitudes.shape
-
-        def spread(difference: Tensor, weights: Tensor) -> Tensor:
-            typical = local_mean(halved(difference.abs().clamp_(max=0.3)), weights)
-            return (1.25 * typical).clamp_(min=LEAST_SPREAD)
-
-        own = spread(after - latest, pair.weights).mean(0)
-        power, total = self.latest.amplitudes.square(), torch.ones(shape[1:], device=latest.device)
-        for past in self._past:
-            level = past.level + enlarge(past.offset, CELL // 4, latest.shape)
-            weights = (
-                pair.weights if past.date.share is None else pair.weights * (halved(halved(past.date.share)) > 0.9)
-            )
-            apart = (level - latest).abs_() / enlarge(spread(level - latest, weights), CELL // 4, latest.shape)
-            alike = ((_ALIKE[1] - apart.mean(0)) / (_ALIKE[1] - _ALIKE[0])).clamp_(0, 1)
-            likeness = (own / spread(after - level, weights).mean(0)).pow_(4).clamp_(max=20)
-            weight = enlarge(alike * enlarge(likeness, CELL // 4, alike.shape), 4, shape)
-            weight = weight if past.date.valid is None else weight * past.date.valid
-            power.addcmul_(past.date.amplitudes.square().mul_(enlarge((2 * past.offset).exp(), CELL, shape)), weight)
-            total += weight
-        mean = power.div_(total).sqrt_()
+        weights, power = self._weights(pair, self._gain), torch.zeros_like(self.latest.amplitudes)
+        for past, weight in zip(self._past, weights, strict=True):
+            power.addcmul_(past.power, enlarge(weight, 4, power.shape))
+        power.mul_(enlarge((2 * self._gain).exp(), CELL, power.shape))
+        power.addcmul_(self.latest.amplitudes, self.latest.amplitudes)
+        mean = power.div_(enlarge(weights.sum(0) + 1, 4, power.shape)).sqrt_()
         return Date(mean if self.latest.valid is None else mean.mul_(self.latest.valid), self.latest.valid)
 
 

@@ -52,8 +52,9 @@ def magnitude(steps: Tensor) -> Tensor:
 
 
 def measured_peaks(pair: Comparison) -> Tensor:
-    """At half size: about what `peaks` will be, from the measured ratio alone."""
-    return enlarge(dilation(magnitude(pair.levels[1]), square(5)), 2, pair.ratio.shape)
+    """At half size: the `peaks` of the measured ratio. Its speckle lifts them above the step's."""
+    smooth = magnitude(binomial_sum(pair.ratio, 6))
+    return enlarge(dilation(_largest(smooth), square(5)), 2, smooth.shape)
 
 
 def least_change(pair: Comparison, min_change_db: float | None) -> Tensor:

@@ -7,13 +7,11 @@ from torch import Tensor
 
 from sarcd.evidence.dates import Date
 from sarcd.ops.morphology import dilation, square
-from sarcd.ops.pyramids import DB
-from sarcd.ops.windows import gaussian_mean
+from sarcd.ops.pyramids import DB, halved
+from sarcd.ops.windows import binomial_sum, enlarge
 
 _GONE, _BACK = 0.4, 0.7
 """Shares of a change's size. Below the first it has passed; above the second at the next date, it had not."""
-_FLOOR = 0.5
-"""On the working scale, about 50 dB below the brightest ground."""
 
 
 @dataclass
@@ -28,8 +26,12 @@ class Marks:
     """``(H, W)``: the log-ratio of the unchanged ground since the date before."""
 
 
-def _level(amplitudes: Tensor) -> Tensor:
-    return (amplitudes + _FLOOR).log_().mean(0)
+def _within(step: Tensor, darker: Tensor, brighter: Tensor) -> Tensor:
+    """The step, smoothed by a σ of 3 pixels inside the regions of each direction."""
+    for region in (mask.float() for mask in (darker, brighter) if mask.any()):
+        total, cover = (binomial_sum(halved(image), 8) for image in (step * region, region))
+        step = step.lerp(enlarge(total.div_(cover.clamp_(min=1e-12)), 2, step.shape), region)
+    return step
 
 
 class Tracker:
@@ -49,19 +51,12 @@ class Tracker:
         """The level that the date before was compared with."""
 
     def _near(self, mask: Tensor) -> Tensor:
-        return dilation(mask.float(), square(2 * self.rim + 1)) > 0 if self.rim and mask.any() else mask
-
-    def _within(self, step: Tensor, darker: Tensor, brighter: Tensor, sigma: float) -> Tensor:
-        """The step, smoothed inside the regions of each direction."""
-        for region in (darker, brighter):
-            if region.any():
-                step = torch.where(region, gaussian_mean(step, sigma, region), step)
-        return step
+        return dilation(mask.byte(), square(2 * self.rim + 1)).bool() if self.rim and mask.any() else mask
 
     def _review(self, level: Tensor, seen: Tensor) -> Tensor:
         """Find which changes still hold, and return the share of its size that is left of each."""
         watched = (self.holds | self.just_ended) & seen
-        step = self._within(level - self.origin, watched & (self.size < 0), watched & (self.size > 0), 3.0)
+        step = _within(level - self.origin, watched & (self.size < 0), watched & (self.size > 0))
         left = torch.where(watched, step / self.size, 0)
         holds = torch.where(watched, left > torch.where(self.holds, _GONE, _BACK), self.holds)
         self.just_ended = torch.where(seen, self.holds & ~holds, self.just_ended)
@@ -72,7 +67,7 @@ class Tracker:
 
     def update(self, marks: Marks) -> Tensor:
         """int8 for the date: -1 where a darkening began, +1 where a brightening did."""
-        level, reference = _level(marks.date.amplitudes), _level(marks.reference)
+        level, reference = marks.date.logs().mean(0), Date(marks.reference, None).logs().mean(0)
         seen = torch.ones_like(self.holds) if marks.date.valid is None else marks.date.valid
         if marks.gain is not None:
             self.origin += marks.gain
@@ -80,15 +75,17 @@ class Tracker:
         left = self._review(level, seen) if (held | ended_before).any() else torch.zeros_like(level)
         new, began = marks.changed & seen, torch.zeros_like(level, dtype=torch.int8)
         if new.any():
-            step = gaussian_mean(level - reference, 1.0 if self.rim else 0, new)
-            step = self._within(level - reference, new & (step < 0), new & (step > 0), 3.0 if self.rim else 0)
+            step = level - reference
+            if self.rim:
+                direction = binomial_sum(step * new, 4)
+                step = _within(step, new & (direction < 0), new & (direction > 0))
             for sign in (-1, 1):
                 again = held & self.holds & (self.size * sign > 0) & (left < 1.6)
                 back = held & (self.size * sign < 0) & (left > -0.6)
                 new &= ~(self._near(again | back) & (step * sign > 0))
             if self.rim and self.older is not None:  # The end of something that was too faint to mark when it came.
                 since = level - self.older - (0 if marks.gain is None else marks.gain)
-                since = self._within(since, new & (step < 0), new & (step > 0), 3.0)
+                since = _within(since, new & (step < 0), new & (step > 0))
                 new &= (since / step > _GONE) | self._near(held | ended_before)
             new &= step != 0
             self.settled += torch.where(new & held & (self.age > 1), self.size, 0)

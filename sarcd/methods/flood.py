@@ -29,6 +29,7 @@ from sarcd.ops.morphology import dilation, square
 from sarcd.ops.pyramids import DB, binomial_mean, halved
 from sarcd.ops.thresholds import otsu
 from sarcd.ops.windows import enlarge, gaussian_mean
+from sarcd.threads import ahead
 
 _WATER_DB = (-18.0, -27.0)
 """Co- and cross-polarised backscatter below which calibrated ground is not trusted to be dry land."""
@@ -224,9 +225,9 @@ class Flood(ResolvedMethod):
     def follow_reduced(self, tile: Tile, survey: FloodSurvey) -> Iterator[Marks]:
         lakes, shape = _Lakes(), tile.window.shape
         changes = self.change.follow_reduced(tile, self._for_auto(survey)) if survey.is_relative else None
-        for index, (history, pair) in enumerate(self._turns(tile, survey)):
+        turns = ahead((history.reference(pair), pair) for history, pair in self._turns(tile, survey))
+        for index, (reference, pair) in enumerate(turns):
             change = None if changes is None else Scores(marked := next(changes).changed.float(), -marked)
-            reference = history.reference(pair)
             scores = self._judge(reference, pair.after, survey, index, change)
             assert scores.water is not None
             was_wet = scores.water & 1 > 0

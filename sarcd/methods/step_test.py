@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from sarcd.errors import check_number
-from sarcd.evidence.change_points import FINEST, Levels, Steps, date_gains, log_levels, plain_steps
+from sarcd.evidence.change_points import FINEST, Levels, Steps, plain_steps
+from sarcd.evidence.gains import date_gains
 from sarcd.evidence.tracking import Marks
 from sarcd.methods.base import Scene, Scores, SeriesMethod, Tile
 from sarcd.methods.classifiers import Manual
@@ -35,8 +36,8 @@ class StepTest(SeriesMethod):
         return gaussian_radius(FINEST)
 
     def _ratio(self, tile: Tile) -> Tensor:
-        before, after = map(log_levels, tile.dates[-2:])
-        return gaussian_mean((after - before).mean(0).nan_to_num_(0), FINEST, tile.valid)
+        before, after = (date.logs() for date in tile.dates[-2:])
+        return gaussian_mean((after - before).mean(0), FINEST, tile.valid)
 
     def survey(self, scene: Scene) -> tuple[float, float]:
         """The last pair's median log-ratio, and the threshold about it."""

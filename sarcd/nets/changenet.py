@@ -68,7 +68,7 @@ class ChangeNet(UNet):
         """The logit ``(N, H, W)`` and each polarisation's log-ratio, from ``(N, P, H, W)`` amplitudes; P is 1 or 2.
 
         ``noise`` is ``(N, P, 3, h, w)``: the spread of each level of the log-ratio's `pyramid`, for each 2×2 block
-        of the padded image or one for all. A second polarisation whose noise is 0 is absent.
+        of the image or one for all. A second polarisation whose noise is 0 is absent.
         """
         if not self.spec.knows_noise:
             return self._stretched(before, after, noise, valid)
@@ -77,6 +77,7 @@ class ChangeNet(UNet):
         first, second = self.padded(before) + self.floor, self.padded(after) + self.floor
         share, mask = halved(present), present[:, None]
         ratio, level = (second / first).log().mul(mask), (second * first).log().mul(mask * 0.5)
+        noise = noise if noise.shape[-2:] == (1, 1) else self.padded(noise, self.stride // 2)
         fine = noise[:, :, 0].expand(-1, -1, *share.shape[1:])
         weight = torch.where(fine > 0, 0.25 / fine, 0).repeat_interleave(2, -1).repeat_interleave(2, -2)
         scaled = ((second - first) / (second + first) * weight * mask).clamp(-3, 3) * 1.5

@@ -40,9 +40,9 @@ class UNet(nn.Module):
         last = nn.Conv2d(fine, 4 * outputs, 3, padding=1)
         self.decode_fine = nn.Sequential(_layer(fine, fine), _layer(fine, fine), last)
 
-    def padded(self, image: Tensor) -> Tensor:
+    def padded(self, image: Tensor, multiple: int = stride) -> Tensor:
         """With zeros below and to the right, up to a multiple of the stride."""
-        below, right = (-length % self.stride for length in image.shape[-2:])
+        below, right = (-length % multiple for length in image.shape[-2:])
         return F.pad(image, (0, right, 0, below)) if below or right else image
 
     def run(self, full: list[Tensor], half: list[Tensor], shape: torch.Size) -> Tensor:

@@ -1,5 +1,6 @@
 """Dates as amplitudes on one grid and on the working scale. A pair is the case of two."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import islice, zip_longest
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sarcd.errors import SarcdError
+from sarcd.machine import usable_cores
 from sarcd.raster.acquisition import Acquisition
 from sarcd.raster.align import Warped, on_grid, overlap
 from sarcd.raster.areas import Counted, Scope
@@ -193,13 +195,21 @@ def open_stack(
     """
     notes: list[str] = []
     found: dict[Acquisition, list[list[Sampled]]] = {}
-    for index, date in enumerate(dates):
+
+    def attempt(date: Acquisition) -> list[list[Sampled]] | SarcdError:
         try:
-            found[date] = _sampled(date, grid, nodata, scope, ragged)
+            return _sampled(date, grid, nodata, scope, ragged)
         except SarcdError as error:
-            if index >= optional:
-                raise
-            notes.append(f"warning: left out: {error}")
+            return error
+
+    with ThreadPoolExecutor(min(usable_cores(), 8)) as pool:  # A pair stays here, where its blocks are read again.
+        for index, own in enumerate(pool.map(attempt, dates) if len(dates) > 2 else map(attempt, dates)):
+            if not isinstance(own, SarcdError):
+                found[dates[index]] = own
+            elif index >= optional:
+                raise own
+            else:
+                notes.append(f"warning: left out: {own}")
     if len(found) < min(len(dates), 2):
         raise SarcdError(notes[0].removeprefix("warning: left out: "))
     scales = parse_scales(scale, len(found))

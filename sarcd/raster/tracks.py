@@ -1,10 +1,9 @@
 """Which track each date of a series is from, and which polarisations it has."""
 
-from collections.abc import Sequence
 from itertools import groupby, pairwise
 from statistics import median
 
-from sarcd.errors import SarcdError
+from sarcd.errors import SarcdError, shortened
 from sarcd.raster.acquisition import Acquisition, has_clock, matched, other_geometry
 from sarcd.raster.description import POLARISATIONS
 from sarcd.raster.timeline import Timeline, track_name
@@ -12,15 +11,6 @@ from sarcd.raster.timeline import Timeline, track_name
 REPEAT_DAYS = 6
 """Sentinel-1 flies one track again after a multiple of this."""
 Tracks = dict[str, list[Acquisition]]
-
-
-def shortened(items: Sequence[str]) -> str:
-    """A list for a note.
-
-    >>> shortened("abc"), shortened("abcdefg")
-    ('a, b, c', 'a, b, ... g (7 in all)')
-    """
-    return ", ".join(items) if len(items) <= 4 else f"{items[0]}, {items[1]}, ... {items[-1]} ({len(items)} in all)"
 
 
 def _days(dates: list[Acquisition]) -> str:

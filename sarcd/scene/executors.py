@@ -12,6 +12,7 @@ import torch
 from sarcd.errors import SarcdError, check_number, first_line
 from sarcd.machine import usable_cores
 from sarcd.scene.devices import resolve_device
+from sarcd.threads import half_the_threads
 
 _CONNECT_SECONDS = 10
 Task = Callable[[Any, torch.device], Any]
@@ -43,24 +44,22 @@ class PairedExecutor:
 
     device = torch.device("cpu")
 
-    def _run(self, task: Task, item: Any, threads: int) -> Any:
-        torch.set_num_threads(threads)
+    def _run(self, task: Task, item: Any) -> Any:
         with torch.no_grad():
             return task(item, self.device)
 
     def map(self, task: Task, items: Iterable[Any]) -> Iterator[Any]:
-        threads, pool = torch.get_num_threads(), ThreadPoolExecutor(2)
         pending: deque[Future[Any]] = deque()
-        try:
-            for item in items:
-                pending.append(pool.submit(self._run, task, item, threads // 2))
-                if len(pending) > 2:
+        with half_the_threads(), ThreadPoolExecutor(2) as pool:
+            try:
+                for item in items:
+                    pending.append(pool.submit(self._run, task, item))
+                    if len(pending) > 2:
+                        yield pending.popleft().result()
+                while pending:
                     yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
-            torch.set_num_threads(threads)
+            finally:
+                pool.shutdown(cancel_futures=True)
 
 
 def _hold(tasks: list[Task]) -> Task:

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -17,13 +16,14 @@ from sarcd.evidence.dates import Date
 from sarcd.methods.base import Radiometry, Tile
 from sarcd.raster.stack import Images, Stack
 from sarcd.scene.executors import Executor, LocalExecutor, PairedExecutor, Task
+from sarcd.threads import ahead
 from sarcd.windows import Shape, Window, tiles
 
 T = TypeVar("T")
 HISTORY_TILE = 1024
 """The largest default side when a tile holds many dates."""
-SPARE_BYTES = 2**29
-"""How much of a series' tile is kept for its later passes, and a quarter of that of its sample."""
+_SAMPLE_BYTES = 2**28
+"""How much of a series' sample is kept from one survey to the next."""
 
 
 def to_tensor(array: np.ndarray | None, device: torch.device) -> Any:
@@ -49,7 +49,7 @@ class LazyDates(Sequence[Date]):
 
     def __init__(self, stack: Stack, window: Window, device: torch.device, spare: int = 0) -> None:
         self.stack, self.window, self.device = stack, window, device
-        self._room = spare // (6 * window.shape[0] * window.shape[1] * max(map(len, stack.layers)))
+        self._room = spare // (5 * window.shape[0] * window.shape[1] * max(map(len, stack.layers)))
         self._kept: dict[int, Date] = {}
 
     def __len__(self) -> int:
@@ -95,22 +95,12 @@ class _TileTask:
         window = core.grown(self.halo, self.stack.grid.shape, self.align)
         if (counted := (self.stack.needed or self.stack.counted).read(core)) is not None and not counted.any():
             return None
-        tile = Tile.of(LazyDates(self.stack, window, device, SPARE_BYTES * self.is_series), window, core)
+        tile = Tile.of(LazyDates(self.stack, window, device), window, core)
         return tile if self.is_series or tile.valid is None or tile.trimmed(tile.valid).any() else None
 
     def __call__(self, item: Window | Tile | None, device: torch.device) -> Any:
         tile = self.read(item, device) if isinstance(item, Window) else item
         return None if tile is None else self.function(tile)
-
-
-def _ahead(read: Callable[[Window], T], windows: list[Window]) -> Iterator[T]:
-    """Each window, with the next being read by another thread meanwhile."""
-    with ThreadPoolExecutor(1) as thread:
-        pending = thread.submit(read, windows[0])
-        for window in windows[1:]:
-            result, pending = pending.result(), thread.submit(read, window)
-            yield result
-        yield pending.result()
 
 
 class TiledScene:
@@ -142,7 +132,7 @@ class TiledScene:
             if paired and executor.device.type == "cpu" and torch.get_num_threads() > 1:
                 executor = PairedExecutor()
             else:
-                items = _ahead(partial(task.read, device=executor.device), self.windows)
+                items = ahead(map(partial(task.read, device=executor.device), self.windows))
         results = self.run(task, items, label, executor)
         return ((window, result) for result, window in zip(results, self.windows, strict=True) if result is not None)
 
@@ -158,8 +148,12 @@ class TiledScene:
     @cached_property
     def _sample_of_dates(self) -> list[Tile]:
         windows = self.stack.covered_windows() if self.is_series else [window for window, _ in self.stack.sample]
-        spare = SPARE_BYTES // 4 // max(len(windows), 1)
+        spare = _SAMPLE_BYTES // max(len(windows), 1)
         return [Tile.of(LazyDates(self.stack, own, self.executor.device, spare), own, own) for own in windows]
+
+    def forget_sample(self) -> None:
+        """Free what the surveys have read."""
+        self.__dict__.pop("_sample_of_dates", None)
 
     @property
     def radiometry(self) -> Radiometry:

@@ -1,10 +1,12 @@
 """A tile through a series: each date against its own track's earlier ones, and then all dates pooled."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from sarcd.evidence import change_points
@@ -13,12 +15,15 @@ from sarcd.evidence.dates import Date
 from sarcd.evidence.tracking import Tracker
 from sarcd.methods.base import SeriesMethod, Tile
 from sarcd.ops.pyramids import DB
+from sarcd.threads import half_the_threads
 from sarcd.timeseries.record import BRIGHTER, DARKER, TileRecord
 from sarcd.timeseries.tracks import Track
 from sarcd.windows import Window
 
 _LAG = 3
 """Within this many of its own dates, what a track or the pooled test finds is the change that was reported already."""
+KEPT_BYTES = 2**28
+"""How much of a tile's dates is kept for the pooled test. The others are read again."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,41 @@ def _in_order(tracks: list[Track]) -> list[tuple[int, int, int]]:
     return sorted((index, number, at) for number, own in enumerate(tracks) for at, index in enumerate(own.indices))
 
 
-def _date_by_date(plan: Plan, tile: Tile, record: TileRecord) -> tuple[Tensor, _Reports]:
+class _Pool:
+    """The dates of a tile's core and of the pooled test's halo, as `Levels`. They are kept in 16 bits."""
+
+    def __init__(self, plan: Plan, tile: Tile, gains: dict[int, Tensor]) -> None:
+        self.plan, self.tile, self.gains = plan, tile, gains
+        self.window = tile.core.grown(change_points.HALO, tile.window[2:], 4).overlap(tile.window)
+        self._kept: dict[int, tuple[Tensor, Tensor | None]] = {}
+        self._room = KEPT_BYTES
+
+    def _packed(self, index: int, date: Date) -> tuple[Tensor, Tensor | None]:
+        date = date.cropped(*self.window.inside(self.tile.window))
+        logs = date.logs().sub_(self.gains[index][: len(date.amplitudes), None, None].to(date.amplitudes.device))
+        return (logs if date.valid is None else logs.mul_(date.valid)).half(), date.valid
+
+    def keep(self, index: int, date: Date) -> None:
+        """A date as it was read, if there is room."""
+        if self._room > 0:
+            logs, valid = self._kept[index] = self._packed(index, date)
+            self._room -= logs.nbytes + (0 if valid is None else date.amplitudes[0].numel())
+
+    def levels(self) -> Iterator[Levels]:
+        for index, number, _ in _in_order(self.plan.tracks):
+            logs, valid = self._kept.get(index) or self._packed(index, self.tile.dates[index])
+            logs, lacking = logs.float(), (0, 0, 0, 0, 0, len(self.gains[index]) - len(logs))
+            present = logs.new_ones(len(logs), 1, 1) if valid is None else valid.float().expand_as(logs)
+            logs = F.pad(logs, lacking) if any(lacking) else logs
+            yield Levels(number, logs, F.pad(present, lacking), self.plan.seasons[index])
+
+    def steps(self) -> Steps:
+        """For the core."""
+        steps = self.plan.method.pooled(self.levels, self.plan.surveys[0])
+        return Steps(*(image[self.tile.core.inside(self.window)] for image in vars(steps).values()))
+
+
+def _date_by_date(plan: Plan, tile: Tile, record: TileRecord, pool: _Pool | None) -> tuple[Tensor, _Reports]:
     """Note each date and what began at it. Returns the core's lasting step in dB, and its reports."""
     views = [track.of(tile) for track in plan.tracks]
     marks = [plan.method.follow(view, survey) for view, survey in zip(views, plan.surveys, strict=True)]
@@ -72,32 +111,17 @@ def _date_by_date(plan: Plan, tile: Tile, record: TileRecord) -> tuple[Tensor, _
         if not at:
             trackers[number] = Tracker(date.amplitudes[0], plan.method.rim)
         elif own is not None:
-            own = replace(own, date=plan.tracks[number].completed(tile.dates, index, date))
+            if not plan.tracks[number].needs_levels:  # Else it is complete already.
+                own = replace(own, date=plan.tracks[number].completed(tile.dates, index, date))
             since = plan.tracks[number].indices[max(at - _LAG, 0)]
             began = reports.new(tile.trimmed(trackers[number].update(own)), number, index, since)
             reports.ended.masked_fill_(tile.trimmed(trackers[number].just_ended), index)
         record.note(index, date, began)
+        if pool is not None and index not in plan.tracks[number].lenders:
+            pool.keep(index, date)
     assert reports is not None
     steps = torch.stack([tile.trimmed(tracker.lasting_db()) for tracker in trackers.values()])
     return steps.gather(0, steps.abs().argmax(0, keepdim=True))[0], reports
-
-
-def _pooled(plan: Plan, tile: Tile) -> Steps | None:
-    """For the core."""
-    if plan.gains is None:
-        return None
-    gains, window = plan.gains, tile.core.grown(change_points.HALO, tile.window[2:], 4).overlap(tile.window)
-
-    def levels() -> Iterator[Levels]:
-        for index, number, _ in _in_order(plan.tracks):
-            date: Date = tile.dates[index].cropped(*window.inside(tile.window))
-            logs, count = change_points.log_levels(date), len(gains[index])
-            own = logs - gains[index][: len(logs), None, None].to(logs.device)
-            missing = own.new_full((count - len(own), *own.shape[1:]), torch.nan)
-            yield Levels(number, torch.cat([own, missing]), plan.seasons[index])
-
-    steps = plan.method.pooled(levels, plan.surveys[0])
-    return Steps(*(image[tile.core.inside(window)] for image in vars(steps).values()))
 
 
 def _merged(steps: Steps, lasting_db: Tensor, reports: _Reports, record: TileRecord, plan: Plan) -> Tensor:
@@ -121,7 +145,9 @@ def _merged(steps: Steps, lasting_db: Tensor, reports: _Reports, record: TileRec
 def follow_tile(plan: Plan, only: str | None, tile: Tile) -> TileRecord:
     """Pictures need a halo of the plan's ``factor`` less one."""
     record = TileRecord(len(tile.dates), tile, plan.area, plan.factor)
-    lasting_db, reports = _date_by_date(plan, tile, record)
-    if (steps := _pooled(plan, tile)) is not None:
-        lasting_db = _merged(steps, lasting_db, reports, record, plan)
+    pool = None if plan.gains is None else _Pool(plan, tile, plan.gains)
+    with half_the_threads() if plan.method.is_thread_safe else nullcontext():  # Those work on two dates at once.
+        lasting_db, reports = _date_by_date(plan, tile, record, pool)
+    if pool is not None:
+        lasting_db = _merged(pool.steps(), lasting_db, reports, record, plan)
     return record.finished(lasting_db, only)

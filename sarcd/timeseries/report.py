@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sarcd.errors import shortened
 from sarcd.evaluation import page
 from sarcd.evaluation.figures import BRIGHTER, DARKER, greys, shrunk_classes, white_of
 from sarcd.files import PathLike, write_text
-from sarcd.raster.tracks import shortened
 from sarcd.timeseries.curves import curve
 from sarcd.timeseries.record import MISSING
 from sarcd.windows import Window

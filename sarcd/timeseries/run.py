@@ -10,7 +10,7 @@ from typing import Any
 import torch
 
 from sarcd.config import MethodChoice, choose_method
-from sarcd.errors import SarcdError
+from sarcd.errors import SarcdError, shortened
 from sarcd.evidence import change_points
 from sarcd.evidence.change_points import Season
 from sarcd.files import PathLike
@@ -20,14 +20,14 @@ from sarcd.raster.context import Context
 from sarcd.raster.dated import comparable
 from sarcd.raster.stack import open_stack, union_grid
 from sarcd.raster.timeline import Timeline, open_timeline
-from sarcd.raster.tracks import shortened
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
 from sarcd.scene.planes import Planes
 from sarcd.scene.regions import small_regions
-from sarcd.scene.registration import registered_series
-from sarcd.scene.tiled import HISTORY_TILE, SPARE_BYTES, TiledScene, tile_pixels, tile_side
-from sarcd.timeseries.following import Plan, follow_tile
+from sarcd.scene.registration import registered_series, warn_of_shifts
+from sarcd.scene.tiled import HISTORY_TILE, TiledScene, tile_pixels, tile_side
+from sarcd.threads import half_the_threads
+from sarcd.timeseries.following import KEPT_BYTES, Plan, follow_tile
 from sarcd.timeseries.record import PER_BYTE, Record
 from sarcd.timeseries.result import SeriesResult
 from sarcd.timeseries.tracks import TrackScene, tracks_of
@@ -88,7 +88,7 @@ class Series:
         tile_bytes = tile_pixels(grid.shape, self.side, self.method.halo) * (
             self.method.bytes_per_pixel + _STATE_BYTES * len(set(found.tracks))
         )
-        kept = min(SPARE_BYTES, 12 * len(chosen) * tile_pixels(grid.shape, self.side, self.method.halo))
+        kept = min(KEPT_BYTES, 4 * len(chosen) * tile_pixels(grid.shape, self.side, self.method.halo))
         limits.check_job(bands, self.planes, plane_bytes, tile_bytes + kept, workers or 1)
         stack = open_stack(chosen, grid, scale, nodata, self.context.scope, optional=len(chosen), ragged=True)
         stack.workspace = workspace
@@ -99,7 +99,8 @@ class Series:
             raise SarcdError(f"{stack.dates[0].label}: is the only date of its track with data; give two or more")
         if lacking := sorted(index for track in self.tracks for index in track.lenders):
             stack.notes.append(f"only the first polarisation counts on {shortened(list(map(stack.day, lacking)))}")
-        stack = registered_series(stack, [track.indices for track in self.tracks], register)
+        self.register = register
+        stack = registered_series(stack, [track.indices for track in self.tracks]) if register else stack
         self.stack, self.around = self.context.cut(stack), self.context.needing_only_the_area(stack)
         self.table = Timeline(stack.dates, tracks=names).table()
 
@@ -115,6 +116,8 @@ class Series:
                 for own, survey in zip(scenes, surveys, strict=True)
                 for index, gain in zip(own.track.indices, self.method.date_gains(own.sample(), survey), strict=True)
             }
+        if not self.register:
+            warn_of_shifts(scene, [track.indices for track in tracks])
         seasons = _seasons([found.time for found in self.stack.dates])
         return Plan(self.method, tracks, surveys, gains, seasons, record.area, record.factor)
 
@@ -124,7 +127,9 @@ class Series:
         method, record = self.method, Record(self.planes, len(self.stack.dates), self.context.area)
         with open_executor(device, self.workers, scheduler) as executor, torch.no_grad():
             scene = TiledScene(self.around, self.side, executor, progress, is_series=True)
-            plan, empty = self._plan(scene, record), set(scene.windows)
+            with half_the_threads():  # The patches are small, and another thread reads them.
+                plan, empty = self._plan(scene, record), set(scene.windows)
+            scene.forget_sample()
             halos, aligns = zip(*map(method.reach, plan.surveys), strict=True)
             halo = max(*halos, record.factor - 1, change_points.HALO * method.pools)
             task, align = partial(follow_tile, plan, self.only), math.lcm(*aligns, 4)

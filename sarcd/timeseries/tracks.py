@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import torch
 
-from sarcd.evidence.dates import Date, common
+from sarcd.evidence.dates import FLOOR, Date, common
 from sarcd.methods.base import Radiometry, Tile
 from sarcd.scene.tiled import TiledScene
 from sarcd.windows import Shape, Window
@@ -33,7 +33,7 @@ class Track:
         if index not in self.lenders:
             return date
         own, (first, second) = date.amplitudes[0], dates[self.lenders[index]].amplitudes
-        moved = second * (own + 0.5) / (first + 0.5)
+        moved = second * (own + FLOOR) / (first + FLOOR)
         return Date(torch.stack([own, moved if date.valid is None else moved * date.valid]), date.valid)
 
 

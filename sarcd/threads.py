@@ -1,0 +1,36 @@
+"""Working on two things at once. Torch and GDAL release Python's lock while they compute."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import torch
+
+T = TypeVar("T")
+
+
+def ahead(items: Iterable[T]) -> Iterator[T]:
+    """The items, with the next being made by another thread meanwhile, without gradients.
+
+    >>> list(ahead(number**2 for number in range(3)))
+    [0, 1, 4]
+    """
+    boxed = ([item] for item in items)
+    make = torch.no_grad()(lambda: next(boxed, []))
+    with ThreadPoolExecutor(1) as thread:
+        pending = thread.submit(make)
+        while box := pending.result():
+            pending = thread.submit(make)
+            yield box.pop()
+
+
+@contextmanager
+def half_the_threads() -> Iterator[None]:
+    """Of torch's, for this thread and those that start meanwhile. Many small ops gain more from two at a time."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(max(threads // 2, 1))
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
