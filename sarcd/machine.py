@@ -1,5 +1,6 @@
 """The cores and memory that this process may really use, under Slurm or in a container too."""
 
+import ctypes
 import math
 import os
 from collections.abc import Iterator
@@ -52,3 +53,9 @@ def free_memory() -> int:
                 used = int(stats.get("anon", stats.get("total_rss", used)))
             free.append(max(limit - used, 0))
     return min(free)
+
+
+def return_freed_memory() -> None:
+    """Give it back to the system. glibc keeps what each thread has freed for that thread, which adds up."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -152,6 +152,8 @@ def _reading_time(folder: Path) -> float:
 def series(args: argparse.Namespace) -> list[list[object]]:
     rows: list[list[object]] = [["method", "dates", "megapixels", "time (s)", "over reading", "peak (MB)"]]
     for (dates, side), methods in SERIES.items():
+        if args.dates and dates not in args.dates:
+            continue
         with tempfile.TemporaryDirectory(dir=args.scratch) as name:
             in_fresh_process(workloads.write_series, Path(name), side, dates)
             reading = in_fresh_process(_reading_time, Path(name))
@@ -188,6 +190,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="cases, or for scenes methods and 'despeckle'")
     parser.add_argument("--size", type=int, default=2048, help="the side of the images beside peers")
     parser.add_argument("--megapixels", type=int, nargs="+", choices=SHAPES, default=[4, 40, 417])
+    parser.add_argument("--dates", type=int, nargs="+", help="for series, only those of these lengths")
     parser.add_argument("--scratch", metavar="DIR", help="for the scenes; 417 megapixels take 8 GB")
     args = parser.parse_args()
     print(markdown(parts[args.part](args), left=2 if args.part in ("peers", "ratios") else 1))

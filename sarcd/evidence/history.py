@@ -48,7 +48,9 @@ def _squared_deviations(pair: Comparison) -> list[tuple[Tensor, Tensor | float]]
         combined(level / enlarge(spread, CELL // size, level.shape)).square_()
         for size, level, spread in zip(SIZES, pair.levels, pyramid_spreads(pair.levels, pair.weights), strict=True)
     ]
-    seen = [1.0] * len(squares) if pair.share is None else [(share > 0.5).float() for share in pyramid(pair.share)]
+    if pair.share is None:
+        return [(image, 1.0) for image in squares]
+    seen = [(share > 0.5).float() for share in pyramid(pair.share)]
     return [(image * own, own) for image, own in zip(squares, seen, strict=True)]
 
 

@@ -187,6 +187,8 @@ class Method:
     """An upper estimate of the working memory for each pixel of a tile."""
     is_thread_safe = False
     """Whether two tiles may be scored at once, which pays where a tile takes many small ops."""
+    has_fixed_threshold = False
+    """Whether its decision needs no scores from other tiles, so that those outside an area of interest are skipped."""
     maps_water = False
     guesses_stretch = False
     """Whether a picture that looks like dB is read so. A paper's method takes its grey levels as they are."""
@@ -230,7 +232,7 @@ class Method:
 class SeriesMethod(Method):
     """A method that can also go through a series, one date at a time."""
 
-    guesses_stretch = True
+    has_fixed_threshold = guesses_stretch = True
     rim = 2
     """By how many pixels two outlines of one change may differ. With 0, no neighbour is looked at."""
 

@@ -50,22 +50,21 @@ class Context:
         scope = Scope(_outline(grid, asked.aoi.label), asked.excluded)
         return cls(grid, scope, area.moved(-around.top, -around.left), asked)
 
-    def cut(self, stack: Stack) -> Stack:
-        """The area of a stack on `grid`. Both share their notes."""
+    def split(self, stack: Stack, needs_margin: bool) -> tuple[Stack, Stack]:
+        """Of a stack on `grid`: the one to map, and its area alone. They share their notes.
+
+        Unless the decision ``needs_margin``, tiles that lie wholly in the margin are not mapped.
+        """
         if self.asked.aoi is None:
-            return stack
+            return stack, stack
         grid, (top, left, _, _) = self.grid.cropped(self.area), self.area
         layers: list[list[Layer]] = [[Shifted(layer, grid, top, left) for layer in date] for date in stack.layers]
         inner = replace(stack, layers=layers, grid=grid, counted=self.asked.on(grid), other_files=self.asked.files)
-        if not inner.covered_windows():
+        if not any(inner.covered_windows()):
             raise SarcdError(
                 f"{stack.labels[0]}: holds nothing but nodata; check the file, --band, --aoi and --exclude"
             )
-        return inner
-
-    def needing_only_the_area(self, stack: Stack) -> Stack:
-        """For a method with a fixed threshold, whose tiles do not depend on each other."""
-        return stack if self.asked.aoi is None else replace(stack, needed=self.asked.on(self.grid))
+        return stack if needs_margin else replace(stack, needed=self.asked.on(self.grid)), inner
 
     def pieces(self) -> Iterator[tuple[Window, Window, np.ndarray | None]]:
         """The area in strips: where each lies in the map and in `grid`, and which pixels count (None for all)."""

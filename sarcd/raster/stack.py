@@ -1,5 +1,6 @@
 """Dates as amplitudes on one grid and on the working scale. A pair is the case of two."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
@@ -90,7 +91,7 @@ class Stack:
         """The polarisations of one date."""
         return _together(self.layers[index], window, self.counted.read(window))
 
-    def covered_windows(self, factor: int = 1) -> list[Window]:
+    def covered_windows(self, factor: int = 1) -> Iterator[Window]:
         """Like the windows of `sample`, but ``factor`` times as wide, and those in which any date has data."""
 
         def has_data(window: Window) -> bool:
@@ -100,7 +101,7 @@ class Stack:
         whole = Window.whole(self.grid.shape)
         shape = (-(-whole.bottom // factor), -(-whole.right // factor))
         windows = (Window(*(factor * edge for edge in own)).overlap(whole) for own in sample_windows(shape))
-        return list(islice(filter(has_data, windows), sample_size(shape) // 128**2))
+        return islice(filter(has_data, windows), sample_size(shape) // 128**2)
 
     @cached_property
     def sample(self) -> list[tuple[Window, Images]]:

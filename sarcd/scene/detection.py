@@ -9,7 +9,7 @@ import torch
 from sarcd.config import MethodChoice, choose_method
 from sarcd.errors import SarcdError
 from sarcd.files import PathLike
-from sarcd.methods.base import Method, SeriesMethod
+from sarcd.methods.base import Method
 from sarcd.raster.acquisition import Acquisition, matched, open_dates, pair_warnings
 from sarcd.raster.areas import Scope
 from sarcd.raster.context import Context
@@ -90,10 +90,8 @@ class Detection:
         limits.check_job(bands, self.planes, plane_bytes, tile_bytes, workers or 1)
         stack = open_stack([*earlier, *pair], grid, scale, nodata, scope, len(earlier), self.method.guesses_stretch)
         stack.workspace = workspace
-        self.around, self.shift = registered(stack, register)
-        self.stack = self.context.cut(self.around)
-        if isinstance(self.method, SeriesMethod):
-            self.around = self.context.needing_only_the_area(self.around)
+        stack, self.shift = registered(stack, register)
+        self.around, self.stack = self.context.split(stack, not self.method.has_fixed_threshold)
         self.stack.notes[:0] = [*choice.notes, *self.method.notes]
         self.stack.notes += notes
         first_parts = [layer.source.band for layer in stack.amplitudes]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import torch
 
@@ -80,7 +81,7 @@ def warn_of_shifts(scene: TiledScene, tracks: Tracks) -> None:
 
 def registered_series(stack: Stack, tracks: Tracks) -> Stack:
     """The stack with each date moved back onto the first of its track."""
-    patches = [LazyDates(stack, window, torch.device("cpu")) for window in stack.covered_windows()[:16]]
+    patches = [LazyDates(stack, window, torch.device("cpu")) for window in islice(stack.covered_windows(), 16)]
     shifts = dict(_series_shifts(patches, tracks))
     moved = {at: shift for at, shift in shifts.items() if shift is not None and math.hypot(*shift) > 2 * _WHOLE_PIXEL}
     if moved:

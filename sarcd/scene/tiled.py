@@ -147,7 +147,7 @@ class TiledScene:
 
     @cached_property
     def _sample_of_dates(self) -> list[Tile]:
-        windows = self.stack.covered_windows() if self.is_series else [window for window, _ in self.stack.sample]
+        windows = [*self.stack.covered_windows()] if self.is_series else [window for window, _ in self.stack.sample]
         spare = _SAMPLE_BYTES // max(len(windows), 1)
         return [Tile.of(LazyDates(self.stack, own, self.executor.device, spare), own, own) for own in windows]
 

@@ -13,6 +13,7 @@ from sarcd.evidence import change_points
 from sarcd.evidence.change_points import Levels, Season, Steps
 from sarcd.evidence.dates import Date
 from sarcd.evidence.tracking import Tracker
+from sarcd.machine import return_freed_memory
 from sarcd.methods.base import SeriesMethod, Tile
 from sarcd.ops.pyramids import DB
 from sarcd.threads import half_the_threads
@@ -22,6 +23,8 @@ from sarcd.windows import Window
 
 _LAG = 3
 """Within this many of its own dates, what a track or the pooled test finds is the change that was reported already."""
+_TIDY = 8
+"""Dates after which freed memory is given back."""
 KEPT_BYTES = 2**28
 """How much of a tile's dates is kept for the pooled test. The others are read again."""
 
@@ -105,6 +108,8 @@ def _date_by_date(plan: Plan, tile: Tile, record: TileRecord, pool: _Pool | None
     trackers: dict[int, Tracker] = {}
     reports = None
     for index, number, at in _in_order(plan.tracks):
+        if index % _TIDY == 0:
+            return_freed_memory()
         own = next(marks[number], None) if at else None
         date = views[number].dates[at] if own is None else own.date
         reports, began = reports or _Reports(tile.trimmed(date.amplitudes[0])), None

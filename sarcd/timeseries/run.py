@@ -101,7 +101,7 @@ class Series:
             stack.notes.append(f"only the first polarisation counts on {shortened(list(map(stack.day, lacking)))}")
         self.register = register
         stack = registered_series(stack, [track.indices for track in self.tracks]) if register else stack
-        self.stack, self.around = self.context.cut(stack), self.context.needing_only_the_area(stack)
+        self.around, self.stack = self.context.split(stack, needs_margin=False)
         self.table = Timeline(stack.dates, tracks=names).table()
 
     def _plan(self, scene: TiledScene, record: Record) -> Plan:
