@@ -1,1 +1,3 @@
 """Hydra configs, installed as sarcd.configs."""
+
+import sarcd.hydra_support.resolvers  # noqa: F401

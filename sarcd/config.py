@@ -18,7 +18,7 @@ from omegaconf import OmegaConf
 
 from sarcd.errors import SarcdError, check_choice, first_line
 from sarcd.files import PathLike, read_text, write_text
-from sarcd.hydra_errors import explained
+from sarcd.hydra_support.errors import explained
 
 Settings = dict[str, Any]
 PARTS = ("operator", "classifier")
@@ -105,16 +105,21 @@ def parse_override(text: str) -> tuple[str, Any]:
         raise SarcdError(f"{text!r} has a value that cannot be read; write a number, a word or [a,list]") from error
 
 
+def _is_implied(key: str, settings: Settings) -> bool:
+    """Keys that a method takes without listing them."""
+    return key == "only" or (key == "trust_code" and "weights" in settings)
+
+
 def _assign(settings: Settings, key: str, value: Any, method: str) -> None:
     """``+key`` may add a key, as in Hydra."""
     *parents, leaf = key.lstrip("+").split(".")
     node: Any = settings
     for parent in parents:
         node = node.get(parent) if isinstance(node, dict) else None
-    if not isinstance(node, dict) or (leaf not in node and not key.startswith("+") and key != "only"):
+    if not isinstance(node, dict) or not (leaf in node or key.startswith("+") or _is_implied(key, settings)):
         known = ", ".join(name for name, _ in flattened(settings) if not name.endswith(("_target_", "name")))
         raise SarcdError(f"unknown config key {key!r} for {method}; use one of: {known}")
-    if isinstance(node.get(leaf), bool) and not isinstance(value, bool):
+    if (isinstance(node.get(leaf), bool) or key == "trust_code") and not isinstance(value, bool):
         raise SarcdError(f"{key} is {value!r}; give true or false")
     if isinstance(value, str) and key in PARTS:
         value = load(key, value)
@@ -168,7 +173,7 @@ def choose_method(
     else:
         pairs = [parse_override(text) for text in ([overrides] if isinstance(overrides, str) else overrides)]
     for key, value in flags.items():
-        if value is not None and key not in settings and key != "only":
+        if value is not None and key not in settings and not _is_implied(key, settings):
             raise SarcdError(f"{name} has no setting {key}; drop --{key.replace('_', '-')}, or use --method auto")
     pairs[:0] = [(key, value) for key, value in flags.items() if value is not None]
     for key, value in sorted(pairs, key=lambda pair: pair[0].removeprefix("method.") not in PARTS):

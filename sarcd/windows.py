@@ -19,6 +19,11 @@ class Window(NamedTuple):
     def whole(cls, shape: Shape) -> "Window":
         return cls(0, 0, *shape)
 
+    @classmethod
+    def middle(cls, shape: Shape, side: int) -> "Window":
+        """A square in the middle of a scene, as far as the scene goes."""
+        return cls(0, 0, side, side).moved(*(max(length - side, 0) // 2 for length in shape)).overlap(cls.whole(shape))
+
     @property
     def shape(self) -> Shape:
         return self.bottom - self.top, self.right - self.left

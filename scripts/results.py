@@ -21,12 +21,12 @@ from PIL import Image
 
 import sarcd
 from sarcd.data.benchmark import SCENES, benchmark_pair, data_folder
-from sarcd.data.dice import Dice
-from sarcd.data.pairs import simulate_pair
-from sarcd.data.terrain import terrain
 from sarcd.evaluation.tables import kappa_table, markdown
 from sarcd.files import write_text
 from sarcd.ops.speckle import add_speckle
+from sarcd.simulation.pairs import simulate_pair
+from sarcd.simulation.rng import Rng
+from sarcd.simulation.terrain import terrain
 
 DOCUMENTS = [Path(__file__).parent.parent / "docs" / f"{name}.md" for name in ("results", "ablations", "papers")]
 BLOCK = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -55,7 +55,7 @@ def robustness() -> str:
         "the eight scenes enlarged twice": [[x.resize((2 * x.width, 2 * x.height)) for x in scene] for scene in scenes],
     }
     sets = {name: [tuple(map(np.asarray, scene)) for scene in pairs] for name, pairs in sets.items()}
-    simulated = [simulate_pair(256, Dice("held out", index)) for index in range(60)]
+    simulated = [simulate_pair(256, Rng("held out", index)) for index in range(60)]
     for low, high in ((0.001, 0.01), (0.01, 0.2), (0.2, 1)):
         chosen = [(p.before, p.after, p.changed) for p in simulated if low < p.changed.float().mean() <= high]
         sets[f"{len(chosen)} simulated pairs with {low:.1%} to {high:.0%} changed"] = chosen
@@ -72,9 +72,9 @@ def quiet() -> str | None:
     sets: dict[str, tuple[list[Any], dict[str, Any]]] = {}
     for looks in (1, 4, 20):
         pairs = []
-        for dice in (Dice("quiet", looks, index) for index in range(10)):
-            ground, correlation = terrain(256, dice).amplitude, dice.choice((0.0, 0.5))
-            pairs.append([add_speckle(ground * g, looks, dice.generator, correlation) for g in (1, 10 ** (1 / 20))])
+        for rng in (Rng("quiet", looks, index) for index in range(10)):
+            ground, correlation = terrain(256, rng).amplitude, rng.choice((0.0, 0.5))
+            pairs.append([add_speckle(ground * g, looks, rng.generator, correlation) for g in (1, 10 ** (1 / 20))])
         sets[f"10 simulated pairs, looks {looks}, 1 dB gain"] = pairs, {"scale": "amplitude"}
     for name, band in (("VV and VH", None), ("VV alone", "VV")):
         sets[f"OPERA RTC, 5 pairs six days apart, {name}"] = list(pairwise(dates)), {"band": band}

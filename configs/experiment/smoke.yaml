@@ -1,11 +1,7 @@
 # @package _global_
-# sarcd train experiment=smoke: a tiny FFDNet for a few seconds, to check an installation.
-model:
-  spec:
-    depth: 4
-    channels: 16
+# sarcd train experiment=smoke: a tiny network for a few seconds, to check an installation.
+# The networks' sizes are in the group tiny.
 data:
-  scenes: 2
   batch_size: 4
   patch: 32
   validation_batches: 2

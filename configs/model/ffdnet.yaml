@@ -11,7 +11,8 @@ model:
   module:
     _target_: sarcd.training.despeckling.DespecklingModule
     loss: balanced # or mse, the paper's
-    freeze_norm_at: 2000 # null trains batch norm to the end, as the paper does
+    # null trains batch norm to the end, as the paper does
+    freeze_norm_at: ${sarcd.tuned:weights.model.module.freeze_norm_at,2000}
 
 data:
   _target_: sarcd.training.despeckling.SpeckleData

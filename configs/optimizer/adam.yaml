@@ -1,3 +1,3 @@
 # The optimiser of Wu et al. 2023.
 _target_: torch.optim.Adam
-lr: 0.001
+lr: ${sarcd.tuned:weights.optimizer.lr,0.001}

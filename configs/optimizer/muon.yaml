@@ -1,3 +1,3 @@
 _target_: sarcd.training.muon.Muon
-lr: 0.002
+lr: ${sarcd.tuned:weights.optimizer.lr,0.002}
 weight_decay: 0.02

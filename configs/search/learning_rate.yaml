@@ -1,5 +1,5 @@
 # @package _global_
-# sarcd train -m search=learning_rate: Optuna maximises the validation figure. Needs the extra "sweeps".
+# sarcd train -m search=learning_rate: Optuna betters the figure that monitor= names. Needs the extra "sweeps".
 defaults:
   - override /hydra/sweeper: optuna
 

@@ -54,13 +54,19 @@ def add_method(parser: Parser) -> None:
     parser.add_argument("--min-change", type=float, metavar="DB", help="for auto and flood, the least step to mark")
     parser.add_argument("--min-area", type=int, metavar="PIXELS", help="drop smaller regions")
     parser.add_argument("--only", choices=("darker", "brighter"), help="keep change in this direction alone")
+    add_trust(parser)
+
+
+def add_trust(parser: Parser) -> None:
+    text = "load weights that name a class from outside sarcd, which runs its code"
+    parser.add_argument("--trust-code", action="store_const", const=True, help=text)
 
 
 def picked(args: argparse.Namespace, *keys: str) -> dict[str, Any]:
     return {key: getattr(args, key) for key in keys}
 
 
-METHOD_FLAGS = ("sensitivity", "min_change", "min_area", "only")
+METHOD_FLAGS = ("sensitivity", "min_change", "min_area", "only", "trust_code")
 READING_FLAGS = ("scale", "band", "nodata", "aoi", "exclude", "tile", "workers")
 
 

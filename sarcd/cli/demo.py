@@ -16,15 +16,15 @@ def run(arguments: list[str]) -> None:
     check_outputs([folder / "change.tif"], [])
     if args.series:
         from sarcd.cli import series
-        from sarcd.data.demo import write_demo_series
+        from sarcd.simulation.demo import write_demo_series
 
         return series.run([str(write_demo_series(folder)), "--out", str(folder / "series")])
-    from sarcd.data.demo import write_demo_pair
     from sarcd.evaluation.figures import summary_picture
     from sarcd.evaluation.report import write_report
     from sarcd.evaluation.scoring import Truth
     from sarcd.raster.write import write_picture
     from sarcd.scene.detection import detect
+    from sarcd.simulation.demo import write_demo_pair
 
     pair = write_demo_pair(folder)
     result = detect(pair.before, pair.after)

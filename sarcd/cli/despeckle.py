@@ -1,6 +1,6 @@
 """``sarcd despeckle``."""
 
-from sarcd.cli.arguments import READING_FLAGS, Parser, add_reading, add_running, limits_of, picked, show
+from sarcd.cli.arguments import READING_FLAGS, Parser, add_reading, add_running, add_trust, limits_of, picked, show
 
 
 def run(arguments: list[str]) -> None:
@@ -12,11 +12,13 @@ def run(arguments: list[str]) -> None:
     parser.add_argument(
         "--precision", default="auto", help="auto (default): bfloat16 where the processor has it; or float32"
     )
+    add_trust(parser)
     add_reading(parser)
     add_running(parser)
     args = parser.parse(arguments)
     from sarcd.scene.despeckling import despeckle_scene
 
     options = picked(args, *READING_FLAGS, "out", "weights", "precision", "device", "scheduler")
+    options["trust_code"] = bool(args.trust_code)
     result = despeckle_scene(args.image, args.looks, limits=limits_of(args), progress=True, **options)
     show([*result.stack.notes, f"wrote {args.out}"])

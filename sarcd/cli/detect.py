@@ -113,5 +113,5 @@ def run(arguments: list[str]) -> None:
         from sarcd.evaluation.report import write_report
 
         write_report(args.report, result, metrics)
-    show([*result.notes[shown:], result.summary, *([metrics] if metrics else [])])
+    show([*result.notes[shown:], result.summary, *([*metrics.notes, metrics] if metrics else [])])
     show([f"wrote {', '.join(filter(None, [*outputs, args.steps]))} ({choice.name}, {result.time:.1f} s)"])

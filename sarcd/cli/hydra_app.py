@@ -4,6 +4,7 @@ import argparse
 import logging
 import multiprocessing
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,11 +19,14 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import RunMode
-from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf import DictConfig
 
-from sarcd.hydra_errors import explained
+from sarcd.hydra_support import resolvers  # noqa: F401
+from sarcd.hydra_support.errors import explained
+from sarcd.hydra_support.job import Job
+from sarcd.hydra_support.sweeps import ending_sweeps
 
-Task = Callable[[DictConfig, Path, Any], Any]
+Task = Callable[[DictConfig, Path, Job], Any]
 
 
 class _WithoutJobBanner:
@@ -36,18 +40,6 @@ class _WithoutJobBanner:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
-
-
-def _device_count(devices: Any, otherwise: int | None) -> int:
-    if isinstance(devices, ListConfig):
-        return len(devices)
-    return devices if isinstance(devices, int) and devices > 0 else otherwise or 1
-
-
-OmegaConf.register_new_resolver("sarcd.tasks", _device_count, replace=True)
-OmegaConf.register_new_resolver(
-    "sarcd.gpus", lambda accelerator, devices: None if accelerator == "cpu" else _device_count(devices, 1), replace=True
-)
 
 
 @contextmanager
@@ -69,8 +61,8 @@ def _job(task: Task, command_line: list[str], cfg: DictConfig) -> Any:
     import torch
 
     from sarcd.machine import usable_cores
+    from sarcd.nets.own import import_from_here
     from sarcd.scene.devices import claimed_gpu
-    from sarcd.training.hardware import Job
 
     for name in ("lightning.pytorch.utilities.rank_zero", "lightning.fabric.utilities.distributed"):
         logging.getLogger(name).setLevel(logging.WARNING)
@@ -80,10 +72,12 @@ def _job(task: Task, command_line: list[str], cfg: DictConfig) -> Any:
         ".*exists and is not empty",
         ".*ended mid-epoch",
         ".*srun. command is available",
+        ".*module.s. in eval mode",
     ):
         warnings.filterwarnings("ignore", advice)
     if multiprocessing.get_start_method() == "loky":  # joblib's own, with which torch can start no process.
         multiprocessing.set_start_method(None, force=True)
+    import_from_here()
     own = HydraConfig.get()
     in_sweep, neighbours = own.mode == RunMode.MULTIRUN, 1
     if in_sweep and "joblib" in own.launcher._target_:
@@ -98,12 +92,13 @@ def run_hydra(name: str, task: Task, arguments: list[str]) -> None:
     command_line = sys.argv
     job = update_wrapper(partial(_job, task, command_line), task)
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Raise errors to us instead of printing their tracebacks.
+    arguments = [re.sub("^(preset|fine_tune|logger)=null$", r"\1=none", argument) for argument in arguments]
     flags = [argument for argument in arguments if argument in ("-m", "--multirun")]
     sys.argv = [f"sarcd {name}", *flags, *(argument for argument in arguments if argument not in flags)]
     with suppress(ImportError):  # Hydra's own scan does not see into an editable install.
         Plugins.instance().register(import_module("hydra_plugins.sarcd_search").OptunaSweeper)
     try:
-        with explained(), _lazy_help_accepted(), redirect_stderr(_WithoutJobBanner(sys.stderr)):  # type: ignore[type-var]
+        with explained(), _lazy_help_accepted(), redirect_stderr(_WithoutJobBanner(sys.stderr)), ending_sweeps():  # type: ignore[type-var]
             hydra.main(config_path="pkg://sarcd.configs", config_name=name, version_base="1.3")(job)()
     finally:
         sys.argv = command_line

@@ -2,7 +2,7 @@
 
 import json
 
-from sarcd.cli.arguments import Parser
+from sarcd.cli.arguments import Parser, show
 
 
 def run(arguments: list[str]) -> None:
@@ -14,4 +14,4 @@ def run(arguments: list[str]) -> None:
     from sarcd.evaluation.scoring import score
 
     metrics = score(args.map, args.truth)
-    print(json.dumps(metrics.as_dict()) if args.json else metrics)
+    show([json.dumps(metrics.as_dict() | {"notes": metrics.notes})] if args.json else [*metrics.notes, metrics])

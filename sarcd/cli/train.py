@@ -1,14 +1,14 @@
 """``sarcd train``."""
 
 from pathlib import Path
-from typing import Any
 
 from omegaconf import DictConfig
 
 from sarcd.cli.hydra_app import run_hydra
+from sarcd.hydra_support.job import Job
 
 
-def _train(cfg: DictConfig, folder: Path, job: Any) -> float:
+def _train(cfg: DictConfig, folder: Path, job: Job) -> float:
     from sarcd.training.run import train
 
     return train(cfg, folder, job)

@@ -1,1 +1,1 @@
-"""The benchmark registry and the simulators."""
+"""Real data: where the benchmark scenes and users' pairs lie, and fetching them."""

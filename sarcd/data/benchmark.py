@@ -14,6 +14,8 @@ FLOODS = ("ombria_train", "ombria_albania")
 SERIES = ("land_1", "land_2", "land_3", "land_4", "sea_1", "sea_2", "sea_3")
 EVENTS = ("riau", "poland_road", "crops")
 ROLES = ("before", "after", "truth")
+_ALIASES = dict(zip(ROLES, ("im1", "im2", "im3"), strict=True))
+_ROLE_FOLDERS = ("a", "b", "label")
 _SUFFIXES = (".tif", ".tiff", ".vrt", ".dim", ".img", ".png", ".bmp", ".jpg", ".jpeg", ".npy", ".mat")
 
 
@@ -48,8 +50,31 @@ def fetched_folder(name: str) -> Path:
     return folder
 
 
+def images_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*") if path.suffix.lower() in _SUFFIXES)
+
+
 def _files(folder: Path, role: str) -> list[Path]:
-    return sorted(path for path in folder.glob("*") if path.stem.lower() == role and path.suffix.lower() in _SUFFIXES)
+    return [path for path in images_in(folder) if path.stem.lower() in (role, _ALIASES[role])]
+
+
+def _pairs_by_name(folder: Path) -> list[LabelledPair]:
+    """Of the folders ``A``, ``B`` and ``label``, in which a pair's files share their name; none without those."""
+    inside = {path.name.lower(): path for path in folder.glob("*/")}
+    if not inside.keys() >= set(_ROLE_FOLDERS):
+        return []
+    roles = [inside[name] for name in _ROLE_FOLDERS]
+    files: dict[str, list[list[Path]]] = {}
+    for at, role in enumerate(roles):
+        for path in images_in(role):
+            files.setdefault(path.stem, [[], [], []])[at].append(path)
+    for name, found in files.items():
+        for role, paths in zip(roles, found, strict=True):
+            if len(paths) != 1:
+                raise SarcdError(
+                    f"{role}: has {len(paths)} images named {name}.*; each pair needs one in A, B and label"
+                )
+    return [LabelledPair(name, *(paths[0] for paths in found)) for name, found in files.items()]
 
 
 def _pair(folder: Path) -> LabelledPair:
@@ -69,11 +94,16 @@ def benchmark_pair(scene: str) -> LabelledPair:
 
 
 def folder_pairs(folder: PathLike) -> list[LabelledPair]:
-    """The pair in a folder, or those in its subfolders."""
+    """The pair in a folder, those in its subfolders, or those in its ``A``, ``B`` and ``label``."""
     folder = Path(folder)
+    if pairs := _pairs_by_name(folder):
+        return pairs
     places = [place for place in (folder, *sorted(folder.glob("*/"))) if any(_files(place, role) for role in ROLES)]
     if not places:
-        raise SarcdError(f"{folder}: holds no pairs; lay it out as <name>/before.*, after.* and truth.*")
+        raise SarcdError(
+            f"{folder}: holds no pairs; lay it out as <name>/before.*, after.* and truth.* (or im1, im2 and im3), "
+            "or as A/, B/ and label/"
+        )
     return [_pair(place) for place in places]
 
 

@@ -1,13 +1,22 @@
 """From an evaluation's config to the runs that it asks for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from sarcd.config import PARTS, MethodChoice, choose_method, flattened, load, names, parse_override
-from sarcd.data.benchmark import FLOODS, LabelledPair, benchmark_pair, fetched_folder, folder_pairs, place_folders
-from sarcd.errors import SarcdError, check_choice
+from sarcd.data.benchmark import (
+    FLOODS,
+    LabelledPair,
+    benchmark_pair,
+    fetched_folder,
+    folder_pairs,
+    images_in,
+    place_folders,
+)
+from sarcd.errors import SarcdError, check_choice, shortened
+from sarcd.hydra_support.job import Job
 
 Config = dict[str, Any]
 
@@ -21,6 +30,8 @@ class Case:
     choice: MethodChoice
     paper: float | None = None
     """The kappa, in percent, that a paper prints for it."""
+    map: Path | None = None
+    """Another program's map, to score instead of running a method."""
 
 
 def _pairs(dataset: Config) -> list[LabelledPair]:
@@ -72,32 +83,82 @@ def _method_and_overrides(cfg: Config, typed: list[str]) -> tuple[Config, Config
     return defaults, overrides
 
 
-def _with_checkpoint(method: Config, overrides: Config, ckpt: Any) -> Config:
-    return overrides if ckpt is None or "weights" not in method else {**overrides, "weights": str(ckpt)}
+def _with_weights(method: Config, overrides: Config, cfg: Config) -> Config:
+    if "weights" not in method:
+        return overrides
+    given = {"weights": cfg["ckpt"] and str(cfg["ckpt"]), "trust_code": cfg.get("trust_code")}
+    return overrides | {key: value for key, value in given.items() if value}
 
 
 def _row_cases(cfg: Config, row: Config, pairs: list[LabelledPair]) -> Iterator[Case]:
     method, paper = load("method", row["method"]), row.get("paper", {})
-    overrides = _with_checkpoint(method, dict(map(parse_override, row.get("set", []))), cfg["ckpt"])
+    overrides = _with_weights(method, dict(map(parse_override, row.get("set", []))), cfg)
     for pair in pairs:
-        choice = choose_method(method, _preset(row.get("preset", cfg["preset"]["name"]), pair), overrides)
+        preset = _preset(row.get("preset", cfg["preset"]["name"]), pair)
+        choice = choose_method(method, preset, overrides, only=cfg.get("only"))
         yield Case(str(row["label"]), pair, choice, paper.get(pair.name) if cfg["dataset"]["path"] is None else None)
 
 
-def plan(cfg: Config, typed: list[str]) -> list[Case]:
-    """An experiment's ``rows``, or else the one method, on each pair. ``typed`` are the command line's overrides."""
-    pairs = _pairs(cfg["dataset"])
-    if cfg["rows"]:
-        if stray := [text for text in typed if text.lstrip("+").startswith(("method", *PARTS))]:
-            raise SarcdError(
-                f"{stray[0]} has no effect, as this experiment's rows name their methods; drop one of them"
-            )
-        return [case for row in cfg["rows"] for case in _row_cases(cfg, row, pairs)]
+def _table_cases(cfg: Config, job: Job, pairs: list[LabelledPair]) -> list[Case]:
+    rows, reason = cfg["rows"], "an experiment whose rows name their"
+    idle = dict.fromkeys(("method", *PARTS), f"{reason} methods")
+    idle |= {"preset": f"{reason} presets"} if any("preset" in row for row in rows) else {}
+    idle |= (
+        {} if any("weights" in load("method", row["method"]) for row in rows) else {"ckpt": "rows without a network"}
+    )
+    job.refuse(idle)
+    return [case for row in rows for case in _row_cases(cfg, row, pairs)]
+
+
+def _method_cases(cfg: Config, typed: list[str], pairs: list[LabelledPair]) -> list[Case]:
     method, overrides = _method_and_overrides(cfg, typed)
     name = method.get("name", "method")
     if cfg["ckpt"] is not None and "weights" not in method:
-        raise SarcdError(f"{name} has no network to take ckpt=; use method=ffdnet_kmeans, ffdnet_fcm, auto or flood")
+        raise SarcdError(f"{name} has no network to take ckpt=; use method=ffdnet_kmeans, changenet, auto or flood")
     shown = [text for text in typed if text.lstrip("+").startswith(("method.", "preset=", "ckpt=", "only=", *PARTS))]
-    label = " ".join([name, *map(shown_override, shown)])
-    overrides = _with_checkpoint(method, overrides, cfg["ckpt"])
+    label, overrides = " ".join([name, *map(shown_override, shown)]), _with_weights(method, overrides, cfg)
     return [Case(label, pair, choose_method(method, _preset(cfg["preset"]["name"], pair), overrides)) for pair in pairs]
+
+
+def _map_cases(folder: Path, pairs: list[LabelledPair], needs_all: bool) -> list[Case]:
+    """Of ``<scene>.*``, or of ``<scene>/change.*`` as `eval` writes them."""
+    beside: dict[str, list[Path]] = {}
+    for path in images_in(folder):
+        beside.setdefault(path.stem.lower(), []).append(path)
+    cases, lacking, label = [], [], folder.absolute().name
+    for pair in pairs:
+        inside = [path for path in images_in(folder / pair.name) if path.stem == "change"]
+        if len(paths := beside.get(pair.name.lower(), []) + inside) > 1:
+            raise SarcdError(f"{folder}: has several maps of {pair.name}; keep one")
+        cases += [Case(label, pair, MethodChoice(label, None, {}), map=path) for path in paths]
+        lacking += [pair.name] * (not paths)
+    if not cases or (lacking and needs_all):
+        raise SarcdError(f"{folder}: has no map of {shortened(lacking)}; name each as its scene, or choose a dataset=")
+    if lacking:
+        print(f"{folder} has no map of {shortened(lacking)}, which are left out")
+    return cases
+
+
+def _seeded(settings: Config, seed: int) -> Config:
+    return {
+        key: _seeded(x, seed) if isinstance(x, dict) else seed if key == "seed" else x for key, x in settings.items()
+    }
+
+
+def plan(cfg: Config, job: Job) -> list[Case]:
+    """An experiment's ``rows``, or else the one method, on each pair; and any ``maps``, which may stand alone."""
+    pairs, maps = _pairs(cfg["dataset"]), cfg.get("maps") or []
+    if cfg["rows"]:
+        cases = _table_cases(cfg, job, pairs)
+    elif maps and not job.sets("method"):
+        job.refuse(dict.fromkeys(("method", *PARTS, "preset", "ckpt", "only", "steps", "scale", "band"), "maps="))
+        cases = []
+    else:
+        cases = _method_cases(cfg, list(job.typed), pairs)
+    if (seed := cfg.get("seed")) is not None:
+        job.refuse(dict.fromkeys(("method.seed", "method.classifier.seed", "classifier.seed"), f"seed={seed}"))
+        cases = [replace(own, choice=replace(own.choice, settings=_seeded(own.choice.settings, seed))) for own in cases]
+    needs_all = bool(cases) or any(text.startswith("dataset") for text in job.typed)
+    for folder in maps if isinstance(maps, list) else [maps]:
+        cases += _map_cases(Path(str(folder)), pairs, needs_all)
+    return cases

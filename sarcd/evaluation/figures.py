@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFont
 
-from sarcd.evaluation.scoring import Truth
+from sarcd.evaluation.scoring import StoredMap, Truth
 from sarcd.ops.windows import block_mean
 from sarcd.raster.band import both_valid
 from sarcd.scene.result import Result
@@ -77,12 +77,12 @@ def overlay_picture(result: Result) -> np.ndarray:
     return np.dstack([colour, 255 * np.sqrt(darker + brighter)]).astype(np.uint8)
 
 
-def error_picture(result: Result, truth: Truth) -> np.ndarray:
+def error_picture(result: "Result | StoredMap", truth: Truth) -> np.ndarray:
     """RGB: hits white, false alarms red, misses blue, nodata grey, the rest black."""
 
     def read(window: Window) -> list[np.ndarray]:
         (changed, present), (true, known) = result.read_changed(window), truth.read(window)
-        valid = np.asarray(both_valid(present, known))
+        valid = np.ones_like(true) if (both := both_valid(present, known)) is None else both
         return [valid & changed & true, valid & changed & ~true, valid & ~changed & true, ~valid]
 
     shares = _shrunk(result.grid.shape, read, longest=4096)

@@ -9,16 +9,19 @@ from lightning import LightningModule
 from lightning.pytorch.loggers import TensorBoardLogger
 
 from sarcd.evaluation.cases import Case
+from sarcd.evaluation.curves import Curve
 from sarcd.evaluation.figures import error_picture
-from sarcd.evaluation.scoring import Truth
-from sarcd.evaluation.tables import Record
+from sarcd.evaluation.metrics import Metrics
+from sarcd.evaluation.scoring import StoredMap, Truth
+from sarcd.evaluation.tables import AREAS, Record
 from sarcd.evaluation.views import further_views
 from sarcd.raster.write import write_picture
 from sarcd.scene.detection import Detection
 
 
 class EvaluationModule(LightningModule):
-    """Writes each case's map and error picture under ``folder``, and gathers ``records``, one for each view.
+    """Writes each case's map and error picture under ``folder``, and gathers ``records``, one for each view,
+    and the ``points`` of the first view's curves.
 
     ``options`` are `Detection`'s. The truth mask is opened only once the map exists.
     """
@@ -27,7 +30,7 @@ class EvaluationModule(LightningModule):
         super().__init__()
         self.cases, self.folder, self.options, self.detection_device = cases, folder, options, device
         self.labels = list(dict.fromkeys(case.label for case in cases))
-        self.views, self.records = views, list[Record]()
+        self.views, self.records, self.points = views, list[Record](), list[Record]()
 
     def _place(self, case: Case) -> str:
         if len(self.labels) == 1:
@@ -35,21 +38,33 @@ class EvaluationModule(LightningModule):
         words = re.sub(r"[^\w.]+", "_", case.label).strip("_.")
         return f"{self.labels.index(case.label):02d}_{words[:60]}/{case.pair.name}"
 
-    def test_step(self, index: int, batch_index: int) -> None:
-        case = self.cases[index]
+    def _run(self, case: Case, place: str) -> tuple[Any, Truth, Curve | None, list[Metrics]]:
+        """The map, its truth, its curve, and the scores of each view."""
+        if case.map is not None:
+            stored = StoredMap(case.map)
+            truth = Truth(case.pair.truth, stored.grid, stored.label)
+            return stored, truth, Curve.of(stored.mask.levels, truth), [truth.score(stored)]
         detection = Detection(case.pair.before, case.pair.after, case.choice, **self.options)
         result = detection.run(self.detection_device)
         truth = Truth(case.pair.truth, result.grid, str(case.pair.before))
-        metrics, errors, place = truth.score(result), error_picture(result, truth), self._place(case)
         result.save(self.folder / place / "change.tif")
         result.save_steps(self.folder / place)
-        write_picture(self.folder / place / "errors.png", errors)
+        curve = Curve.of(lambda window: (result.maps.score.read(window), result.read_changed(window)[1]), truth)
+        scores = [truth.score(result), *further_views(detection, truth, self.views, self.detection_device)]
+        return result, truth, curve, scores
+
+    def test_step(self, index: int, batch_index: int) -> None:
+        case = self.cases[index]
+        result, truth, curve, scores = self._run(case, place := self._place(case))
+        write_picture(self.folder / place / "errors.png", errors := error_picture(result, truth))
         names = {"label": case.label, "method": case.choice.name, "preset": case.choice.preset, "scene": case.pair.name}
-        more = {"paper_kappa": case.paper, "settings": case.choice.settings, "notes": result.notes}
-        scores = [metrics, *further_views(detection, truth, self.views, self.detection_device)]
+        more = {"paper_kappa": case.paper, "settings": case.choice.settings, "notes": [*result.notes, truth.note]}
+        more |= {"errors": f"{place}/errors.png", **(dict.fromkeys(AREAS) if curve is None else curve.areas)}
         for number, own in enumerate(scores):
             self.records.append(names | own.as_dict() | more | ({"view": number} if self.views > 1 else {}))
+        self.points += [] if curve is None else curve.points(case.label, case.pair.name)
         self.log("test/mean_kappa", fmean(own.kappa for own in scores), batch_size=1)
         if isinstance(self.logger, TensorBoardLogger):
-            self.logger.log_metrics({f"{place}/{key}": value for key, value in metrics.as_dict().items()}, step=0)
+            figures = {f"{place}/{key}": value for key, value in scores[0].as_dict().items() if value is not None}
+            self.logger.log_metrics(figures, step=0)
             self.logger.experiment.add_image(f"{place}/errors", errors, dataformats="HWC")

@@ -1,6 +1,6 @@
 """How well a change map agrees with a truth mask."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 FIELDS = ("fp", "fn", "oe", "pcc", "kappa", "precision", "recall", "f1", "iou", "false_alarm_rate", "tp", "tn", "time")
@@ -19,6 +19,8 @@ class Metrics:
     tn: int
     time: float | None = None
     """Seconds that detection took, where known."""
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """How each mask was read."""
 
     def _rate(self, part: int, whole: int) -> float:
         return part / whole if whole else float(self.oe == 0)

@@ -50,9 +50,8 @@ class Planting:
 def _pairs(place: Path, planting: Planting, reading: dict[str, Any]) -> Iterator[np.ndarray]:
     """``(dates, P, H, W)`` powers with NaN for nodata: the history, the date before, and the date to plant in."""
     stack = open_place(place, reading["scale"], reading["band"], reading["nodata"])
-    middle = Window(0, 0, _SIDE, _SIDE).moved(*(max(length - _SIDE, 0) // 2 for length in stack.grid.shape))
     factors = np.float32([parts[0].factor for parts in stack.parts[0]])[:, None, None]  # type: ignore[index, arg-type]
-    read = (stack.read_date(index, middle.overlap(Window.whole(stack.grid.shape))) for index in range(len(stack.dates)))
+    read = (stack.read_date(index, Window.middle(stack.grid.shape, _SIDE)) for index in range(len(stack.dates)))
     powers = np.array(
         [np.where(True if valid is None else valid, (images / factors) ** 2, np.nan) for images, valid in read]
     )

@@ -10,14 +10,40 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from omegaconf import DictConfig, OmegaConf
 from torch.utils.data import DataLoader
 
-from sarcd.config import save_run_config
-from sarcd.errors import SarcdError, check_number
-from sarcd.evaluation.cases import plan
+from sarcd.config import PARTS, save_run_config
+from sarcd.data.benchmark import FLOODS, MORE_SCENES, SCENES
+from sarcd.errors import SarcdError, check_choice, check_number
+from sarcd.evaluation.cases import Case, Config, plan
+from sarcd.evaluation.curves import write_curves
+from sarcd.evaluation.despeckling import evaluate_despeckler
 from sarcd.evaluation.loop import EvaluationModule
+from sarcd.evaluation.paper import write_comparison
 from sarcd.evaluation.planted import Planting, evaluate_planted
-from sarcd.evaluation.tables import COLUMNS, Record, detail_table, kappa_table, pooled, write_records
-from sarcd.evaluation.views import VIEWS, averaged
+from sarcd.evaluation.tables import COLUMNS, Record, averaged, detail_table, kappa_table, pooled, write_records
+from sarcd.evaluation.views import VIEWS
+from sarcd.hydra_support.job import Job
 from sarcd.scene.devices import resolve_device
+
+_OF_CHANGE = ("method", *PARTS, "preset", "experiment", "maps", "steps", "views", "register", "only")
+
+
+def _check(config: Config, job: Job) -> None:
+    """Also that nothing was typed which this kind of run would pass over."""
+    dataset, task, views = config["dataset"], config.get("task", "change"), config.get("views", 1)
+    check_choice("task", task, ("change", "despeckle"))
+    check_number("views", views, 1, VIEWS, whole=True)
+    check_number("seed", config.get("seed") or 0, 0, 2**31, whole=True)
+    job.refuse(dict.fromkeys(_OF_CHANGE if task == "despeckle" else ("looks", "clean"), f"task={task}"))
+    if task == "change" and "set12" in dataset["scenes"] and dataset["path"] is None:
+        raise SarcdError("set12 holds clean images and no pairs; add task=despeckle")
+    if dataset["path"] is not None:
+        job.refuse({"dataset.scenes": "dataset.path"})
+        if named := [text for text in job.typed if text.removeprefix("dataset=") in (*SCENES, *MORE_SCENES, *FLOODS)]:
+            raise SarcdError(f"{named[0]} has no effect beside dataset.path; drop one of them")
+    if views > 1 and (dataset.get("planted") or config.get("maps")):
+        raise SarcdError("views= needs a method and labelled pairs to turn; drop it")
+    if dataset.get("planted"):
+        job.refuse(dict.fromkeys(("maps", "steps", "register"), "planted change"))
 
 
 def _scored(records: list[Record], name: str, views: int, folder: Path) -> tuple[list[Record], list[Record]]:
@@ -26,30 +52,38 @@ def _scored(records: list[Record], name: str, views: int, folder: Path) -> tuple
         return records, pooled(records, name)
     write_records(folder, "views", records, (*COLUMNS, "view"))
     together = [own for number in range(views) for own in pooled(records[number::views], name)]
-    return averaged(records), averaged(together)
+    return averaged(records, "view"), averaged(together, "view")
 
 
 def evaluate(cfg: DictConfig, folder: Path, typed: list[str], gpu: int | None = None) -> float:
-    """Run every case, and return the mean kappa, or of planted change the mean recall.
+    """Run every case, and return the mean kappa, of planted change the mean recall, or a despeckler's figure.
 
     ``typed`` are the overrides of the command line, and ``gpu`` the job's own in a parallel sweep.
     """
     config: Any = OmegaConf.to_container(cfg, resolve=True)
-    cases, views = plan(config, typed), config.get("views", 1)
-    check_number("views", views, 1, VIEWS, whole=True)
-    if views > 1 and config["dataset"].get("planted"):
-        raise SarcdError("views= needs labelled pairs, and planted discs lie at random places anyway; drop it")
-    methods = [choice.build() for choice in {case.label: case.choice for case in cases}.values()]
+    _check(config, job := Job(tuple(typed)))
+    device = config["device"]
+    if gpu is not None and device in ("auto", "cuda"):
+        device = str(resolve_device(device, gpu))
+    if config.get("task") == "despeckle":
+        save_run_config(cfg, folder)
+        return evaluate_despeckler(config, folder, device)
+    cases = plan(config, job)
+    choices = {case.label: case.choice for case in cases if case.map is None}.values()
+    methods = [choice.build() for choice in choices]  # A bad setting fails here, before anything has run.
     for note in dict.fromkeys(note for own in (*(case.choice for case in cases), *methods) for note in own.notes):
         print(note)
     save_run_config(cfg, folder)
     options = {key: config[key] for key in ("scale", "band", "nodata", "register", "tile")}
-    dataset, device = config["dataset"], config["device"]
-    if gpu is not None and device in ("auto", "cuda"):
-        device = str(resolve_device(device, gpu))
-    if dataset.get("planted"):
-        return evaluate_planted(cases, Planting(**dataset["planted"]), folder, options, device)
-    module = EvaluationModule(cases, folder, {**options, "keep_steps": config["steps"]}, device, views)
+    if planted := config["dataset"].get("planted"):
+        planted |= {} if config.get("seed") is None else {"seed": config["seed"]}
+        return evaluate_planted(cases, Planting(**planted), folder, options, device)
+    return _evaluate_pairs(config, cases, folder, {**options, "keep_steps": config["steps"]}, device)
+
+
+def _evaluate_pairs(config: Config, cases: list[Case], folder: Path, options: Config, device: str) -> float:
+    dataset, views = config["dataset"], config.get("views", 1)
+    module = EvaluationModule(cases, folder, options, device, views)
     trainer = Trainer(
         accelerator="cpu",  # Tiles go to the device by themselves.
         devices=1,
@@ -61,15 +95,20 @@ def evaluate(cfg: DictConfig, folder: Path, typed: list[str], gpu: int | None = 
     )
     trainer.test(module, DataLoader(range(len(cases)), batch_size=None), verbose=False)  # type: ignore[arg-type]
     name = Path(dataset["path"]).name if dataset["path"] else "+".join(dataset["scenes"])
-    records, together = _scored(module.records, name, views, folder)
+    records, together = _scored(
+        [record | {"seed": config.get("seed")} for record in module.records], name, views, folder
+    )
     columns = (*COLUMNS, *["kappa_range"] * (views > 1))
     if dataset.get("pooled"):
         write_records(folder, "tiles", records, columns)
         records = together
     write_records(folder, "metrics", records, columns)
+    write_comparison(folder, "table", records)
+    if module.points and not dataset.get("pooled"):
+        write_curves(folder, module.points)
     kappa = fmean(record["kappa"] for record in records)
     print(detail_table(records))
-    if config["rows"]:
+    if len(module.labels) > 1 or config["rows"]:
         print(f"\n{kappa_table(records, 'kappa (paper)')}")
     else:
         print(

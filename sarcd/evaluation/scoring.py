@@ -1,6 +1,7 @@
 """Scoring maps against truth masks, a strip at a time and only where both have data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,12 +18,25 @@ if TYPE_CHECKING:  # Scoring two files needs no torch.
     from sarcd.scene.result import Result
 
 
+class StoredMap:
+    """A map in a file or an array, with what scoring asks of a `Result`."""
+
+    time = None
+
+    def __init__(self, source: Any) -> None:
+        self.mask = open_mask(source, "the map", is_map=True)
+        self.grid, self.label, self.notes = self.mask.grid, self.mask.channels[0].label, [self.mask.note]
+
+    def read_changed(self, window: Window) -> Pixels:
+        return read_changed(self.mask, window)
+
+
 class Truth:
     """A truth mask on a map's grid."""
 
     def __init__(self, source: Any, grid: Grid, map_label: str) -> None:
         mask = open_mask(source, "the truth mask")
-        self.label, self.files = mask.channels[0].label, mask.channels[0].files
+        self.label, self.files, self.note = mask.channels[0].label, mask.channels[0].files, mask.note
         self.grid, self.layer = grid, mask_on_grid(mask, grid, map_label)
 
     def read(self, window: Window) -> Pixels:
@@ -40,31 +54,30 @@ class Truth:
             total += changed.size
         if total == 0:
             raise SarcdError(f"{self.label}: has no valid pixel in common with the map; check both nodata values")
-        return Metrics(tp=tp, fp=marked - tp, fn=true - tp, tn=total - marked - true + tp, time=time)
+        return Metrics(
+            tp=tp, fp=marked - tp, fn=true - tp, tn=total - marked - true + tp, time=time, notes=(self.note,)
+        )
 
-    def score(self, result: "Result") -> Metrics:
+    def score(self, result: "Result | StoredMap") -> Metrics:
         """Of a `Result`, with its time."""
         return self.compare(result.read_changed, result.time)
 
 
 def score(changed: "Image | Result", truth: Image, valid: Image | None = None) -> Metrics:
-    """How well a map agrees with a truth mask.
+    """How well a map agrees with a truth mask. The result's ``notes`` say how each was read.
 
     Args:
         changed: a path, array or tensor, or a `Result`, whose nodata and time then count too.
         truth: a path, array or tensor.
         valid: booleans of the map's shape; only these pixels are scored.
     """
-    if hasattr(changed, "read_changed"):
-        result: Any = changed
-        grid, label, read, time = result.grid, "the map", result.read_changed, result.time
-    else:
-        mask = open_mask(changed, "the map")
-        grid, label, read, time = mask.grid, mask.channels[0].label, lambda window: read_changed(mask, window), None
-    chosen = None if valid is None else mask_on_grid(open_mask(valid, "valid"), grid, label)
+    result: Any = changed if hasattr(changed, "read_changed") else StoredMap(changed)
+    label, notes = ("the map", []) if result is changed else (result.label, result.notes)
+    chosen = None if valid is None else mask_on_grid(open_mask(valid, "valid"), result.grid, label)
 
     def read_chosen(window: Window) -> Pixels:
-        values, present = read(window)
+        values, present = result.read_changed(window)
         return values, present if chosen is None else both_valid(present, read_changed(chosen, window)[0])
 
-    return Truth(truth, grid, label).compare(read_chosen, time)
+    metrics = Truth(truth, result.grid, label).compare(read_chosen, result.time)
+    return replace(metrics, notes=(*notes, *metrics.notes))

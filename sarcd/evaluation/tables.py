@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, stdev
 from typing import Any
 
 from sarcd.evaluation.metrics import FIELDS, Metrics
@@ -13,7 +13,8 @@ from sarcd.files import write_text
 
 Record = dict[str, Any]
 FORMAT_VERSION = 1
-COLUMNS = ("label", "method", "preset", "scene", *FIELDS, "paper_kappa")
+AREAS = ("roc_auc", "average_precision")
+COLUMNS = ("label", "method", "preset", "scene", *FIELDS, "paper_kappa", *AREAS)
 
 
 def _as_text(value: object) -> object:
@@ -21,10 +22,13 @@ def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
 
-def write_records(folder: Path, stem: str, records: list[Record], columns: Sequence[str] = COLUMNS) -> None:
-    write_text(folder / f"{stem}.json", json.dumps({"format_version": FORMAT_VERSION, "results": records}, indent=1))
+def write_records(
+    folder: Path, stem: str, records: list[Record], columns: Sequence[str] = COLUMNS, **more: Any
+) -> None:
+    contents = {"format_version": FORMAT_VERSION, **more, "results": records}
+    write_text(folder / f"{stem}.json", json.dumps(contents, indent=1))
     table = io.StringIO()
-    csv.writer(table).writerows([columns, *([_as_text(record[key]) for key in columns] for record in records)])
+    csv.writer(table).writerows([columns, *([_as_text(record.get(key)) for key in columns] for record in records)])
     write_text(folder / f"{stem}.csv", table.getvalue())
 
 
@@ -48,7 +52,8 @@ def detail_table(records: list[Record]) -> str:
     rows: list[list[object]] = [["method", "scene", "FP", "FN", "OE", "PCC", "kappa", "F1", "IoU", "time (s)"]]
     for record in records:
         rates = (f"{100 * record[key]:.2f}" for key in ("pcc", "kappa", "f1", "iou"))
-        rows.append([*(record[key] for key in ("label", "scene", "fp", "fn", "oe")), *rates, f"{record['time']:.2f}"])
+        seconds = "" if record["time"] is None else f"{record['time']:.2f}"
+        rows.append([*(record[key] for key in ("label", "scene", "fp", "fn", "oe")), *rates, seconds])
     if all("kappa_range" in record for record in records):
         spans = ["kappa's range", *(f"{100 * record['kappa_range']:.2f}" for record in records)]
         rows = [[*row, span] for row, span in zip(rows, spans, strict=True)]
@@ -66,9 +71,35 @@ def pooled(records: list[Record], name: str) -> list[Record]:
     """For each label, one record of all its scenes' pixels together."""
     together = []
     for row in _by_label(records).values():
-        sums = {key: sum(record[key] for record in row.values()) for key in ("tp", "fp", "fn", "tn", "time")}
-        together.append(next(iter(row.values())) | Metrics(**sums).as_dict() | {"scene": name, "notes": []})
+        sums = {key: sum(record[key] or 0 for record in row.values()) for key in ("tp", "fp", "fn", "tn", "time")}
+        own = {"scene": name, "notes": [], "errors": None} | dict.fromkeys(AREAS)
+        together.append(next(iter(row.values())) | Metrics(**sums).as_dict() | own)
     return together
+
+
+def deviation(values: Sequence[float]) -> float | None:
+    """The sample's; None of a single value."""
+    return stdev(values) if len(values) > 1 else None
+
+
+def averaged(records: list[Record], over: str) -> list[Record]:
+    """For each label and scene, the mean of its records, which differ in their ``view`` or their ``seed``.
+
+    Views add their ``kappa_range``, and seeds their ``kappa_deviation``.
+    """
+    grouped: dict[tuple[str, str], list[Record]] = {}
+    for record in records:
+        grouped.setdefault((record["label"], record["scene"]), []).append(record)
+    means = []
+    for runs in grouped.values():
+        kappas, first = [own["kappa"] for own in runs], {key: x for key, x in runs[0].items() if key != over}
+        figures = {key: fmean(own[key] for own in runs) for key in (*FIELDS, *AREAS) if first.get(key) is not None}
+        figures |= {key: round(figures[key]) for key in ("fp", "fn", "oe", "tp", "tn")}
+        spread = (
+            {"kappa_range": max(kappas) - min(kappas)} if over == "view" else {"kappa_deviation": deviation(kappas)}
+        )
+        means.append(first | figures | {f"{over}s": len(runs)} | spread)
+    return means
 
 
 def ranked(records: list[Record]) -> list[Record]:
@@ -77,15 +108,15 @@ def ranked(records: list[Record]) -> list[Record]:
     return sorted(records, key=lambda record: -means[record["label"]])
 
 
-def kappa_table(records: list[Record], head: str = "kappa", mean: bool = True) -> str:
+def kappa_rows(records: list[Record], head: str = "kappa", mean: bool = True) -> list[list[str]]:
     """Labels down and scenes across, with a paper's figure in brackets."""
 
     def cell(record: Record | None) -> str:
         if record is None:
             return ""
-        return f"{100 * record['kappa']:.2f}" + (
-            "" if record["paper_kappa"] is None else f" ({record['paper_kappa']:.2f})"
-        )
+        spread = "" if record.get("kappa_deviation") is None else f" ± {100 * record['kappa_deviation']:.2f}"
+        paper = "" if record["paper_kappa"] is None else f" ({record['paper_kappa']:.2f})"
+        return f"{100 * record['kappa']:.2f}{spread}{paper}"
 
     scenes = list(dict.fromkeys(record["scene"] for record in records))
     rows = [[head, *scenes, "mean"]]
@@ -93,4 +124,8 @@ def kappa_table(records: list[Record], head: str = "kappa", mean: bool = True) -
         rows.append(
             [label, *(cell(row.get(scene)) for scene in scenes), f"{100 * fmean(r['kappa'] for r in row.values()):.2f}"]
         )
-    return markdown(rows if mean and len(scenes) > 1 else [row[:-1] for row in rows])
+    return rows if mean and len(scenes) > 1 else [row[:-1] for row in rows]
+
+
+def kappa_table(records: list[Record], head: str = "kappa", mean: bool = True) -> str:
+    return markdown(kappa_rows(records, head, mean))

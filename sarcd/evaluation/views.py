@@ -4,14 +4,12 @@ import copy
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from statistics import fmean
 
 import numpy as np
 
 from sarcd.errors import SarcdError
-from sarcd.evaluation.metrics import FIELDS, Metrics
+from sarcd.evaluation.metrics import Metrics
 from sarcd.evaluation.scoring import Truth
-from sarcd.evaluation.tables import Record
 from sarcd.raster.areas import Counted
 from sarcd.raster.band import Layer, Pixels
 from sarcd.raster.grid import Grid
@@ -63,17 +61,3 @@ def further_views(detection: Detection, truth: Truth, count: int, device: str) -
         turned.planes, mask.grid, mask.layer = Planes(grid.shape), grid, _InMemory.viewing(truth.layer, number)
         turned.start = time.perf_counter()
         yield mask.score(turned.run(device))
-
-
-def averaged(records: list[Record]) -> list[Record]:
-    """For each label and scene, the mean of its views' records, with the ``kappa_range`` over them."""
-    grouped: dict[tuple[str, str], list[Record]] = {}
-    for record in records:
-        grouped.setdefault((record["label"], record["scene"]), []).append(record)
-    means = []
-    for views in grouped.values():
-        kappas, first = [own["kappa"] for own in views], {key: x for key, x in views[0].items() if key != "view"}
-        figures = {key: fmean(own[key] for own in views) for key in FIELDS}
-        figures |= {key: round(figures[key]) for key in ("fp", "fn", "oe", "tp", "tn")}
-        means.append(first | figures | {"views": len(views), "kappa_range": max(kappas) - min(kappas)})
-    return means

@@ -1,7 +1,6 @@
 """``auto``: change that stands out from the noise around it at some size, outlined with the help of a network."""
 
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -27,7 +26,7 @@ from sarcd.methods.classifiers import Manual
 from sarcd.methods.resolved import Resolved, ResolvedMethod
 from sarcd.nets.changenet import ChangeNet
 from sarcd.nets.precision import PRECISIONS, at_precision
-from sarcd.nets.weights import inference_network
+from sarcd.nets.weights import Weights
 from sarcd.ops.local import CELL, REACH
 from sarcd.ops.pyramids import DB, binomial_mean, halved
 from sarcd.ops.windows import enlarge, gaussian_radius, window_mean
@@ -92,14 +91,16 @@ class Auto(ResolvedMethod):
         decision: dict[str, Any] | None = None,
         min_change: float | None = None,
         screen: bool = True,
+        trust_code: bool = False,
     ) -> None:
         check_number("sensitivity", sensitivity, 0, 1)
         check_choice("precision", precision, PRECISIONS)
         super().__init__(Manual(1 - sensitivity), min_area)
-        self.weights = None if weights is None else os.path.abspath(str(weights))  # For workers.
+        self.weights = Weights(weights, ChangeNet.kind, trust_code)
         self.match_gain, self.precision, self.screen, self.cut = match_gain, precision, screen, 1 - sensitivity
         self.settings, self.notes = Settings.of(min_change, sigma, measured, decision or {})
-        inference_network(self.weights, ChangeNet.kind, torch.device("cpu"))  # A bad file fails here, at once.
+        if self.weights.origin:
+            self.notes += ("auto takes only outlines from a network; for the network's own map use --method changenet",)
 
     @property
     def halo(self) -> int:
@@ -128,7 +129,7 @@ class Auto(ResolvedMethod):
         believes in a change, a share of the measured ratio gives back the detail.
         """
         (before, after, valid), noise = pair.levelled(windows), cut_out(pair.noise, windows, halved=True)
-        network = inference_network(self.weights, ChangeNet.kind, before.device)
+        network = self.weights.on(before.device)
         with at_precision(self.precision, before.device):
             logit, step = network.evidence(before.movedim(1, 0), after.movedim(1, 0), noise.movedim(2, 0), valid)
         step = step.movedim(0, 1)

@@ -190,6 +190,8 @@ class Method:
     has_fixed_threshold = False
     """Whether its decision needs no scores from other tiles, so that those outside an area of interest are skipped."""
     maps_water = False
+    min_hole = 0
+    """Unchanged regions of fewer pixels are marked, before small changed ones are dropped."""
     guesses_stretch = False
     """Whether a picture that looks like dB is read so. A paper's method takes its grey levels as they are."""
     history = 0

@@ -34,6 +34,7 @@ class DifferenceMethod(Method):
             check_window(name, size)
         check_number("input_sigma", input_sigma, 0, 40)
         self.operator, self.match_gain, self.median = operator, match_gain, median
+        self.align = math.lcm(self.align, getattr(operator, "align", 1))
         self.input_median, self.input_mean, self.input_sigma = input_median, input_mean, input_sigma
 
     @property
@@ -49,12 +50,18 @@ class DifferenceMethod(Method):
     def gain(self, scene: Scene) -> float:
         return scene_gain(scene.sample()) if self.match_gain else 0.0
 
-    def compare(self, before: Tensor, after: Tensor, valid: Tensor | None, gain: float) -> Scores:
+    def prepared(self, before: Tensor, after: Tensor, valid: Tensor | None, gain: float) -> tuple[Tensor, Tensor]:
+        """The dates at one gain, and filtered."""
         if gain:
             before, after = before * math.exp(gain / 2), after * math.exp(-gain / 2)
-        before, after = self.filtered(before, valid), self.filtered(after, valid)
+        return self.filtered(before, valid), self.filtered(after, valid)
+
+    def compare(self, before: Tensor, after: Tensor, valid: Tensor | None, gain: float) -> Scores:
+        return self.of_prepared(*self.prepared(before, after, valid, gain), valid)
+
+    def of_prepared(self, before: Tensor, after: Tensor, valid: Tensor | None) -> Scores:
         difference = window_median(self.operator(before, after, valid), self.median, valid)
-        reach = self.operator.halo + self.median // 2
+        reach = getattr(self.operator, "blur", self.operator.halo) + self.median // 2
         return Scores(difference, brightening(before, after, valid, 2 * reach + 1), {"difference": difference})
 
     def survey(self, scene: Scene) -> Any:

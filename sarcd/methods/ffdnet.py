@@ -1,10 +1,8 @@
 """Wu et al. 2023: despeckle each date with FFDNet, then a difference operator and clustering."""
 
-import os
-from dataclasses import dataclass
+import math
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
@@ -13,26 +11,22 @@ from sarcd.methods.difference import DifferenceMethod
 from sarcd.methods.surveys import scene_looks
 from sarcd.nets.ffdnet import LOOKS_RANGE, Despeckler
 from sarcd.nets.precision import PRECISIONS, at_precision
-from sarcd.nets.weights import inference_network
+from sarcd.nets.weights import Weights
 from sarcd.ops.windows import copy_into_invalid
 
 _FILL_STEPS, _FAR_FILL = (3, 1, 5, 9), 75.0
 
 
-@dataclass
 class Despeckle:
-    """FFDNet on tiles. ``weights`` is a file, or None for the shipped ones."""
+    """A despeckler on tiles. ``weights`` is a file, or None for the shipped FFDNet."""
 
-    weights: str | None = None
-    precision: str = "float32"
-
-    def __post_init__(self) -> None:
-        check_choice("precision", self.precision, PRECISIONS)
-        self.weights = None if self.weights is None else os.path.abspath(str(self.weights))  # For workers.
-        self.halo: int = inference_network(self.weights, Despeckler.kind, torch.device("cpu")).halo + sum(_FILL_STEPS)
+    def __init__(self, weights: str | None = None, precision: str = "float32", trust_code: bool = False) -> None:
+        check_choice("precision", precision, PRECISIONS)
+        self.weights, self.precision = Weights(weights, Despeckler.kind, trust_code), precision
+        self.halo: int = self.weights.halo + sum(_FILL_STEPS)
 
     def __call__(self, image: Tensor, valid: Tensor | None, looks: float) -> Tensor:
-        network = inference_network(self.weights, Despeckler.kind, image.device)
+        network = self.weights.on(image.device)
         if valid is not None:  # The network would take a smooth fill for clipped ground, and brighten its edge.
             image = copy_into_invalid(image, valid, _FAR_FILL, _FILL_STEPS)
         with at_precision(self.precision, image.device):
@@ -46,7 +40,6 @@ class FfdnetMethod(DifferenceMethod):
     than the eye does. That stops at one look, below which the network brightens the image.
     """
 
-    align = 2
     tile = 768
     bytes_per_pixel = 500
 
@@ -56,12 +49,14 @@ class FfdnetMethod(DifferenceMethod):
         looks: float | None = None,
         strength: float = 1.0,
         precision: str = "auto",
+        trust_code: bool = False,
         **common: Any,
     ) -> None:
         super().__init__(**common)
         check_number("looks", 1 if looks is None else looks, 0.1)
         check_number("strength", strength, 0.1, 10)
-        self.despeckle, self.looks, self.strength = Despeckle(weights, precision), looks, strength
+        self.despeckle, self.looks, self.strength = Despeckle(weights, precision, trust_code), looks, strength
+        self.align = math.lcm(self.align, self.despeckle.weights.stride)
 
     @property
     def halo(self) -> int:

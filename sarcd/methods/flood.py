@@ -1,7 +1,6 @@
 """``flood``: ground that was not open water and now is."""
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -21,7 +20,7 @@ from sarcd.methods.classifiers import Manual
 from sarcd.methods.resolved import Resolved, ResolvedMethod
 from sarcd.nets.floodnet import FloodNet
 from sarcd.nets.precision import PRECISIONS, at_precision
-from sarcd.nets.weights import inference_network
+from sarcd.nets.weights import Weights
 from sarcd.ops.histogram import histogram
 from sarcd.ops.land import land_gain, land_levels
 from sarcd.ops.local import CELL
@@ -124,15 +123,15 @@ class Flood(ResolvedMethod):
         min_area: int = 0,
         weights: str | None = None,
         precision: str = "auto",
+        trust_code: bool = False,
     ) -> None:
         check_number("sensitivity", sensitivity, 0, 1)
         check_number("min_change", min_change, 0, 60)
         check_choice("precision", precision, PRECISIONS)
         super().__init__(Manual(1 - sensitivity), min_area)
-        self.weights = None if weights is None else os.path.abspath(str(weights))  # For workers.
+        self.weights = Weights(weights, FloodNet.kind, trust_code)
         self.min_change, self.precision, self.cut = min_change, precision, 1 - sensitivity
         self.change = Auto(sensitivity, precision=precision)
-        inference_network(self.weights, FloodNet.kind, torch.device("cpu"))  # A bad file fails here, at once.
 
     @property
     def halo(self) -> int:
@@ -170,10 +169,7 @@ class Flood(ResolvedMethod):
             for date, level in zip((before, after), land, strict=True)
         )
         with at_precision(self.precision, device):
-            logits = inference_network(self.weights, FloodNet.kind, device)(
-                first[None], second[None], facts[None], valid
-            )[0]
-        return logits
+            return self.weights.on(device)(first[None], second[None], facts[None], valid)[0]
 
     def _judge(self, before: Date, after: Date, survey: FloodSurvey, index: int, change: Scores | None) -> Scores:
         """``change`` is what `Auto` makes of the pair, if that is needed."""

@@ -1,20 +1,29 @@
 """The networks, and their weight files."""
 
 from sarcd.nets.changenet import ChangeNet, ChangeNetSpec
+from sarcd.nets.denoisers import DnCNN, DRUNet
 from sarcd.nets.ffdnet import Despeckler, DespecklerSpec, FFDNet
 from sarcd.nets.floodnet import FloodNet, FloodNetSpec
+from sarcd.nets.patches import CWNN, DDNet, MSAPNet
+from sarcd.nets.pcanet import PCANet
 from sarcd.nets.precision import at_precision, fast_dtype
 from sarcd.nets.unet import UNet
 from sarcd.nets.weights import build, inference_network, load_weights, read_file, save_weights, shipped
 
 __all__ = [
+    "CWNN",
     "ChangeNet",
     "ChangeNetSpec",
+    "DDNet",
+    "DRUNet",
     "Despeckler",
     "DespecklerSpec",
+    "DnCNN",
     "FFDNet",
     "FloodNet",
     "FloodNetSpec",
+    "MSAPNet",
+    "PCANet",
     "UNet",
     "at_precision",
     "build",

@@ -13,7 +13,7 @@ from sarcd.ops.pyramids import half_log, halved, pyramid, spreads
 class ChangeNetSpec:
     """Channels at a half, a quarter and an eighth of the image's size.
 
-    A network that ``knows_noise`` is told how noisy the place is, and takes two polarisations at once.
+    A network that ``knows_noise`` is noisiness how noisy the place is, and takes two polarisations at once.
     """
 
     fine: int = 32
@@ -81,14 +81,14 @@ class ChangeNet(UNet):
         fine = noise[:, :, 0].expand(-1, -1, *share.shape[1:])
         weight = torch.where(fine > 0, 0.25 / fine, 0).repeat_interleave(2, -1).repeat_interleave(2, -2)
         scaled = ((second - first) / (second + first) * weight * mask).clamp(-3, 3) * 1.5
-        told = (noise.clamp(min=0.005).log() + 5.3).mul(0.4) * share[:, None, None]
-        full, half = [ratio[:, 0], level[:, 0], scaled[:, 0]], [share, *told[:, 0].unbind(1)]
+        noisiness = (noise.clamp(min=0.005).log() + 5.3).mul(0.4) * share[:, None, None]
+        full, half = [ratio[:, 0], level[:, 0], scaled[:, 0]], [share, *noisiness[:, 0].unbind(1)]
         if count == 1:
             full, half = [*full, torch.zeros_like(present)], [*half, *[torch.zeros_like(share)] * 4]
         else:
             there = fine[:, 1] > 0
             full.append(scaled[:, 1])
-            half += [halved(ratio[:, 1]) * there, halved(level[:, 1]) * there, told[:, 1, 0], told[:, 1, 2]]
+            half += [halved(ratio[:, 1]) * there, halved(level[:, 1]) * there, noisiness[:, 1, 0], noisiness[:, 1, 2]]
         output = self.run(full, half, shape)
         return output[:, 0] * 4, output[:, 1 : 1 + count]
 

@@ -1,7 +1,9 @@
 """FFDNet (Zhang, Zuo and Zhang 2018) as Wu et al. 2023 use it, and its adaptation to speckle."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 import torch.nn.functional as F
@@ -9,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from sarcd.errors import check_choice, check_number
+from sarcd.nets.own import reach_of, run_padded, stride_of
 from sarcd.ops.speckle import log_bias, log_level
 from sarcd.ops.windows import window_mean
 
@@ -22,11 +25,13 @@ class FFDNet(nn.Module):
     With ``residual`` the layers predict the noise (Wu's eq. 2); without, the clean image, as KAIR's weights do.
     """
 
+    stride = 2
+
     def __init__(self, depth: int = 15, channels: int = 64, batch_norm: bool = True, residual: bool = True) -> None:
         super().__init__()
         check_number("depth", depth, 2, 100, whole=True)
         check_number("channels", channels, 1, 1024, whole=True)
-        self.residual = residual
+        self.residual, self.halo = residual, 2 * depth + 4
         layers: list[nn.Module] = [nn.Conv2d(5, channels, 3, padding=1), nn.ReLU(inplace=True)]
         for _ in range(depth - 2):
             middle = nn.Conv2d(channels, channels, 3, padding=1, bias=not batch_norm)
@@ -82,20 +87,32 @@ class DespecklerSpec:
 
 
 class Despeckler(nn.Module):
-    """FFDNet between amplitudes on the 0-255 working scale."""
+    """FFDNet between amplitudes on the 0-255 working scale, or any ``net`` with ``forward(image, level)``."""
 
     kind = "ffdnet"
+    origin: Mapping[str, Any] = {}
+    """What a weight file says of the network besides its kind and spec."""
 
-    def __init__(self, spec: DespecklerSpec) -> None:
+    def __init__(self, spec: DespecklerSpec, net: nn.Module | None = None) -> None:
         super().__init__()
         check_choice("domain", spec.domain, ("log", "amplitude"))
         self.spec = spec
-        self.net = FFDNet(spec.depth, spec.channels, spec.batch_norm, spec.residual)
+        self.net: Any = FFDNet(spec.depth, spec.channels, spec.batch_norm, spec.residual) if net is None else net
 
     @property
     def halo(self) -> int:
-        """How far a pixel's result reaches. Tiles also need even origins."""
-        return 2 * self.spec.depth + 4
+        """How far a pixel's result reaches."""
+        return reach_of(self.net) + (0 if isinstance(self.net, FFDNet) else 3)
+
+    @property
+    def stride(self) -> int:
+        """Tile origins must be multiples of this."""
+        return stride_of(self.net)
+
+    def _denoised(self, image: Tensor, level: Tensor) -> Tensor:
+        if isinstance(self.net, FFDNet):
+            return self.net(image, level)
+        return run_padded(self.net, image, level.expand_as(image))
 
     def forward(self, amplitude: Tensor, looks: Tensor | float) -> Tensor:
         """The square root of the mean power under ``(N, 1, H, W)`` speckled amplitudes; ``looks`` may be a map."""
@@ -104,17 +121,17 @@ class Despeckler(nn.Module):
         if spec.domain == "amplitude":
             level = window_mean(amplitude, 7) / (2 * looks.sqrt() * 255)
             mean = torch.exp(torch.lgamma(looks + 0.5) - torch.lgamma(looks)) / looks.sqrt() if spec.gaussian else 1
-            return self.net(amplitude / 255, level) * 255 / mean
+            return self._denoised(amplitude / 255, level) * 255 / mean
         image = amplitude.log1p()
         # Speckle's deepest nulls say nothing about the ground, and a residual network would have to cancel each.
         image = torch.maximum(image, window_mean(image, 3) - 1.5)
         if spec.gaussian:
             image = image - log_bias(looks)
-        clean = self.net((image - spec.centre) / spec.span, log_level(looks) / spec.span)
+        clean = self._denoised((image - spec.centre) / spec.span, log_level(looks) / spec.span)
         return (clean * spec.span + spec.centre).clamp(max=30).expm1()
 
     def for_inference(self) -> "Despeckler":
-        """A copy with batch norm folded."""
+        """A copy, with FFDNet's batch norm folded."""
         despeckler = copy.deepcopy(self).eval()
-        despeckler.net = self.net.folded()
+        despeckler.net = self.net.folded() if type(self.net) is FFDNet else despeckler.net
         return despeckler

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from sarcd.nets.unet import UNet
@@ -36,12 +37,15 @@ class FloodNet(UNet):
         ``stretched`` dates have unknown dB scales of their own. ``land_db`` is the calibrated backscatter of the dry
         land, ``(2, P)`` for the dates and polarisations, or None where the input is not calibrated.
         """
-        levels = torch.zeros(2, 2, device="cpu")
-        if land_db is not None:
-            usual = torch.tensor([-10.0, -17.0], device="cpu")[: land_db.shape[1]]
-            levels[:, : len(usual)] = (land_db.cpu() - usual) * (2 / DB)
         flags = torch.tensor([dual, stretched, land_db is not None], dtype=torch.float32, device="cpu")
-        return torch.cat([flags, levels.flatten()])
+        return FloodNet.stacked_facts(flags, flags.new_zeros(2, 2) if land_db is None else land_db.cpu())
+
+    @staticmethod
+    def stacked_facts(flags: Tensor, land_db: Tensor) -> Tensor:
+        """`facts` from ``(..., 3)`` flags for dual, stretched and calibrated, and ``(..., 2, P)`` levels."""
+        levels = torch.stack([own - usual for own, usual in zip(land_db.unbind(-1), (-10, -17), strict=False)], -1)
+        levels = F.pad(levels * (2 / DB), (0, 2 - levels.shape[-1])).flatten(-2)
+        return torch.cat([flags, levels * flags[..., 2:]], -1)
 
     def forward(self, before: Tensor, after: Tensor, facts: Tensor, valid: Tensor | None = None) -> Tensor:
         """``(N, P, H, W)`` amplitudes over the dry land's, and ``(N, 7)`` `facts`, to ``(N, 3, H, W)`` logits."""

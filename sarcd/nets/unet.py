@@ -1,7 +1,8 @@
 """The small U-Net under the change and flood networks."""
 
+from collections.abc import Mapping
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import torch
 import torch.nn.functional as F
@@ -26,6 +27,8 @@ class UNet(nn.Module):
     """How far a pixel's result reaches."""
     stride = 8
     """Tile origins must be multiples of this."""
+    origin: Mapping[str, Any] = {}
+    """What a weight file says of the network besides its kind and spec."""
 
     def __init__(self, fine: int, middle: int, coarse: int, outputs: int) -> None:
         super().__init__()

@@ -5,7 +5,9 @@ but tensors and plain values, so they load with ``weights_only=True``.
 """
 
 import math
+import os
 import zipfile
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import lru_cache
 from importlib import resources
@@ -14,34 +16,69 @@ from typing import Any
 
 import torch
 
-from sarcd.errors import SarcdError
+from sarcd.errors import SarcdError, check_choice
 from sarcd.files import PathLike, atomic
 from sarcd.nets.changenet import ChangeNet, ChangeNetSpec
 from sarcd.nets.ffdnet import Despeckler, DespecklerSpec
 from sarcd.nets.floodnet import FloodNet, FloodNetSpec
+from sarcd.nets.own import instantiated, runs_outside_code
+from sarcd.nets.own_change import OwnChangeNet
 
 FORMAT_VERSION = 1
-Network = Despeckler | ChangeNet | FloodNet
-_CHECKPOINT_PREFIX = "network."
+Network = Despeckler | ChangeNet | OwnChangeNet | FloodNet
+_SPECS: dict[str, Any] = {Despeckler.kind: DespecklerSpec, ChangeNet.kind: ChangeNetSpec, FloodNet.kind: FloodNetSpec}
+_ORIGIN = ("network", "maker", "from_labels")
+"""Optional keys of the header: the ``_target_`` and arguments of a network inside, or of a function that makes the
+whole; and whether it learned from masks alone."""
+_CHECKPOINT_PREFIX, _COMPILED = "network.", "_orig_mod."
 
 
 def header(network: Network) -> dict[str, Any]:
     """What a file must say about its network."""
-    return {"format_version": FORMAT_VERSION, "kind": network.kind, "spec": asdict(network.spec)}
+    return {"format_version": FORMAT_VERSION, "kind": network.kind, "spec": asdict(network.spec), **network.origin}
 
 
-def build(kind: str, spec: dict[str, Any]) -> Network:
-    """An untrained network."""
+def build(kind: str, spec: dict[str, Any], network: Mapping[str, Any] | None = None) -> Network:
+    """An untrained network. ``network`` is the ``_target_`` and arguments of one to use in place of sarcd's."""
+    check_choice("model.kind", kind, _SPECS)
+    if unknown := set(spec) - set(known := asdict(_SPECS[kind]())):
+        raise SarcdError(f"unknown config key 'model.spec.{min(unknown)}' for {kind}; use one of: {', '.join(known)}")
+    settings = _SPECS[kind](**spec)
+    if network is None:
+        return {Despeckler.kind: Despeckler, ChangeNet.kind: ChangeNet, FloodNet.kind: FloodNet}[kind](settings)
     if kind == FloodNet.kind:
-        return FloodNet(FloodNetSpec(**spec))
-    return Despeckler(DespecklerSpec(**spec)) if kind == Despeckler.kind else ChangeNet(ChangeNetSpec(**spec))
+        raise SarcdError("floodnet takes no other network; drop model.network, or use model=ffdnet or changenet")
+    built: Network = (Despeckler if kind == Despeckler.kind else OwnChangeNet)(settings, instantiated(network))
+    built.origin = {"network": dict(network)}
+    return built
+
+
+def plain_state(state: Mapping[str, Any]) -> dict[str, Any]:
+    """With the names that the tensors would have without ``torch.compile``."""
+    return {key.replace(_COMPILED, ""): value for key, value in state.items()}
+
+
+def _write(path: PathLike, head: dict[str, Any], state: Mapping[str, Any], steps: int) -> None:
+    tensors = {key: value.detach().cpu().contiguous() for key, value in plain_state(state).items()}
+    with atomic(path) as temporary, open(temporary, "wb") as handle:
+        torch.save({"sarcd": head, "steps": steps, "state_dict": tensors}, handle)
 
 
 def save_weights(network: Network, path: PathLike, steps: int = 0) -> None:
     """Export a network for inference and fine-tuning."""
-    state = {key: value.detach().cpu().contiguous() for key, value in network.state_dict().items()}
-    with atomic(path) as temporary, open(temporary, "wb") as handle:
-        torch.save({"sarcd": header(network), "steps": steps, "state_dict": state}, handle)
+    _write(path, header(network), network.state_dict(), steps)
+
+
+def _network_state(contents: dict[str, Any]) -> dict[str, Any]:
+    """A checkpoint holds the whole module, which may have more than the network."""
+    state = plain_state(contents.get("state_dict", {}))
+    inside = {key.removeprefix(_CHECKPOINT_PREFIX): x for key, x in state.items() if key.startswith(_CHECKPOINT_PREFIX)}
+    return inside or state
+
+
+def export_checkpoint(contents: dict[str, Any], path: PathLike) -> None:
+    """`save_weights` of the network in a checkpoint's contents."""
+    _write(path, contents["sarcd"], _network_state(contents), contents["global_step"])
 
 
 def shipped(kind: str) -> Path:
@@ -74,15 +111,8 @@ def _kair_spec(contents: dict[str, Any]) -> dict[str, Any] | None:
     return {**shape, "centre": 0.0, "span": math.log(256), "gaussian": True}
 
 
-def load_weights(path: PathLike | None, kind: str) -> Network:
-    """The trainable network in a file, or in the shipped file of that ``kind`` if ``path`` is None."""
-    path = shipped(kind) if path is None else path
-    contents = read_file(path)
-    if (spec := _kair_spec(contents)) is not None:
-        head: Any = {"format_version": FORMAT_VERSION, "kind": Despeckler.kind, "spec": spec}
-        state = {f"net.{key}": value for key, value in contents.items()}
-    else:
-        head, state = contents.get("sarcd"), contents.get("state_dict", {})
+def checked_header(head: Any, path: PathLike, kind: str) -> dict[str, Any]:
+    """A file's header, if it is of a ``kind`` of network that this release reads."""
     if not isinstance(head, dict):
         raise SarcdError(f"{path}: holds no sarcd network; use a file from 'sarcd train' or KAIR's ffdnet_gray.pth")
     if head.get("format_version") != FORMAT_VERSION:
@@ -90,28 +120,74 @@ def load_weights(path: PathLike | None, kind: str) -> Network:
             f"{path}: has format version {head.get('format_version')}, and this sarcd reads {FORMAT_VERSION}; "
             "upgrade sarcd"
         )
+    check_choice("model.kind", kind, _SPECS)
     if head.get("kind") != kind:
         raise SarcdError(f"{path}: holds a {head.get('kind')} network; give weights trained with model={kind}")
+    return head
+
+
+def check_trust(description: Any, path: PathLike, trust_code: bool) -> None:
+    """Refuse a file whose ``description`` of a network would import and call code from outside sarcd."""
+    if description is not None and trust_code is not True and runs_outside_code(description):
+        raise SarcdError(
+            f"{path}: names code outside sarcd ({description.get('module', description).get('_target_')}), which "
+            "loading would run; if you trust it, add --trust-code, or trust_code=true"
+        )
+
+
+def load_weights(path: PathLike | None, kind: str, trust_code: bool = False) -> Network:
+    """The trainable network in a file, or in the shipped file of that ``kind`` if ``path`` is None.
+
+    A file that names a class from outside sarcd needs ``trust_code``.
+    """
+    check_choice("model.kind", kind, _SPECS)
+    path = shipped(kind) if path is None else path
+    contents = read_file(path)
+    if (spec := _kair_spec(contents)) is not None:
+        kair = {"format_version": FORMAT_VERSION, "kind": Despeckler.kind, "spec": spec}
+        contents = {"sarcd": kair, "state_dict": {f"net.{key}": value for key, value in contents.items()}}
+    head = checked_header(contents.get("sarcd"), path, kind)
     try:
+        for key in ("maker", "network"):
+            check_trust(head.get(key), path, trust_code)
         with torch.random.fork_rng(devices=[]), torch.device("cpu"):  # Leave the caller's random state alone.
-            network = build(kind, head["spec"])
-        network.load_state_dict({key.removeprefix(_CHECKPOINT_PREFIX): value for key, value in state.items()})
+            network = instantiated(head["maker"]) if "maker" in head else build(kind, head["spec"], head.get("network"))
+        names, state = {key.replace(_COMPILED, ""): key for key in network.state_dict()}, _network_state(contents)
+        network.load_state_dict({names.get(key, key): value for key, value in state.items()})
     except (RuntimeError, TypeError, KeyError, AttributeError) as error:
         raise SarcdError(f"{path}: its tensors do not fit the network it describes; export it again") from error
     if not all(value.isfinite().all() for value in network.state_dict().values()):
         raise SarcdError(f"{path}: holds NaN weights, so its training diverged; use an earlier checkpoint")
+    network.origin = {key: head[key] for key in _ORIGIN if key in head}
     return network
 
 
-def inference_network(path: PathLike | None, kind: str, device: torch.device) -> Any:
+def in_fast_layout(network: Any) -> Any:
+    """Channels last, for sarcd's own networks. Others may ``view`` their tensors, which that would break."""
+    is_ours = all(type(layer).__module__.startswith(("sarcd.", "torch.")) for layer in network.modules())
+    return network.to(memory_format=torch.channels_last) if is_ours else network
+
+
+def inference_network(path: PathLike | None, kind: str, device: torch.device, trust_code: bool = False) -> Any:
     """A network ready to run on ``device``, loaded once in each process for as long as the file stays the same."""
     path = shipped(kind) if path is None else Path(path)
     stamp = (path.stat().st_mtime_ns, path.stat().st_size) if path.is_file() else None
-    return _cached_network(path.absolute() if stamp else path, stamp, kind, device)
+    return _cached_network(path.absolute() if stamp else path, stamp, kind, device, trust_code)
 
 
 @lru_cache(maxsize=4)
-def _cached_network(path: Path, stamp: object, kind: str, device: torch.device) -> Network:
+def _cached_network(path: Path, stamp: object, kind: str, device: torch.device, trust_code: bool) -> Network:
     with torch.inference_mode(False):
-        network = load_weights(path, kind).for_inference().requires_grad_(False)
-        return network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        return in_fast_layout(load_weights(path, kind, trust_code).for_inference().requires_grad_(False).to(device))
+
+
+class Weights:
+    """A method's weight file, or the shipped one for None. It is checked at once, and can be sent to workers."""
+
+    def __init__(self, path: PathLike | None, kind: str, trust_code: bool = False) -> None:
+        self.path, self.kind, self.trust_code = None if path is None else os.path.abspath(str(path)), kind, trust_code
+        network = self.on(torch.device("cpu"))
+        self.halo, self.stride, self.origin = network.halo, network.stride, network.origin
+
+    def on(self, device: torch.device) -> Any:
+        return inference_network(self.path, self.kind, device, self.trust_code)

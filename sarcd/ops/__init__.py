@@ -3,7 +3,16 @@
 ``histogram``, ``mrffcm`` and ``speckle`` are modules here; each holds the function of its name.
 """
 
-from sarcd.ops.clustering import fcm, fcm_membership, histogram_fcm, histogram_kmeans, kmeans, kmeans_plus_plus
+from sarcd.ops.clustering import (
+    fcm,
+    fcm_membership,
+    fcm_points,
+    histogram_fcm,
+    histogram_kmeans,
+    kmeans,
+    kmeans_plus_plus,
+)
+from sarcd.ops.cosine import dct2
 from sarcd.ops.difference import (
     log_ratio,
     mean_ratio,
@@ -12,8 +21,11 @@ from sarcd.ops.difference import (
     ratio_mean_ratio,
     subtraction,
 )
+from sarcd.ops.diffusion import srad, total_variation
 from sarcd.ops.estimates import block_levels, block_log_ratios, common_gain, estimate_shift, speckle_level
 from sarcd.ops.flicm import FlicmModel, fit_flicm
+from sarcd.ops.gabor import gabor_features
+from sarcd.ops.hierarchy import Clusters, hierarchical_fcm
 from sarcd.ops.histogram import Histogram
 from sarcd.ops.land import kept_texture, land_gain, land_levels, weighted_quantile
 from sarcd.ops.local import local_gain, local_mean, local_spread
@@ -41,6 +53,7 @@ from sarcd.ops.speckle import (
 )
 from sarcd.ops.ssim import gamma_order, mwp_ssim, ssim_map
 from sarcd.ops.thresholds import kittler_illingworth, otsu
+from sarcd.ops.wavelets import wavelet_fusion
 from sarcd.ops.windows import (
     block_mean,
     copy_into_invalid,
@@ -57,6 +70,7 @@ from sarcd.ops.windows import (
 )
 
 __all__ = [
+    "Clusters",
     "Element",
     "FlicmModel",
     "Histogram",
@@ -74,6 +88,7 @@ __all__ = [
     "context_aware_saliency",
     "copy_into_invalid",
     "correlated_noise",
+    "dct2",
     "dilation",
     "disk",
     "enlarge",
@@ -82,16 +97,19 @@ __all__ = [
     "exact_beta",
     "fcm",
     "fcm_membership",
+    "fcm_points",
     "fill_invalid",
     "fit_flicm",
     "fit_mrffcm",
     "fit_pca_kmeans",
     "fitted_beta",
+    "gabor_features",
     "gamma_order",
     "gaussian_mean",
     "gaussian_radius",
     "half_log",
     "halved",
+    "hierarchical_fcm",
     "histogram_fcm",
     "histogram_kmeans",
     "kept_texture",
@@ -129,9 +147,12 @@ __all__ = [
     "speckle_level",
     "spreads",
     "square",
+    "srad",
     "ssim_map",
     "subtraction",
     "target_prior",
+    "total_variation",
+    "wavelet_fusion",
     "weighted_quantile",
     "window_count",
     "window_mean",

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from sarcd.ops.windows import window_sum
+from sarcd.ops.windows import narrow_sum
 
 
 def _flat(image: Tensor) -> Tensor:
@@ -27,7 +27,7 @@ class Borders:
         self._lean, self._image, self._is_first = _flat(lean), _flat(image), True
         votes = lean.sign().to(torch.int8)
         present = torch.ones_like(votes, dtype=torch.bool) if valid is None else valid.expand_as(votes)
-        mixed = window_sum(votes, 3).mul_(votes) != window_sum(present.view(torch.int8), 3)
+        mixed = narrow_sum(votes, 3).mul_(votes) != narrow_sum(present.view(torch.int8), 3)
         watched = _flat(mixed.logical_and_(present))
         self._at, self._idle = watched.nonzero()[:, 0], _flat(present).logical_xor_(watched)
 
@@ -38,11 +38,11 @@ class Borders:
         """
         at, corner = self._at, self._at + self._around[0]
         others = torch.stack([self._lean[step - self._around[0] :].index_select(0, corner) for step in self._around])
-        label = self._lean.index_select(0, at).sign_()
+        label = self._lean.detach().index_select(0, at).sign_()
         on_border = ((others * label).amin(0) < 0) | (label == 0)
         lean = torch.where(on_border, update(self._image.index_select(0, at), label, others), label)
         if self._is_first:
-            self._lean.sign_()
+            self._lean = self._lean.detach().sign()
             self._is_first = False
         self._lean.index_copy_(0, at, lean)
         self._idle.index_copy_(0, at, ~on_border)

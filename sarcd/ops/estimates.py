@@ -34,7 +34,7 @@ def speckle_level(levels: Tensor) -> float:
     """The level of the speckle from `block_levels`; 0 if there are none.
 
     Edges and texture only ever add to a block's, so it is the lower quartile, raised by the 4% by which chance puts
-    that quartile low on flat ground.
+    that quartile low on flat ground. No gradient.
     """
     return 1.04 * float(levels.quantile(0.25)) if len(levels) else 0.0
 
@@ -49,7 +49,7 @@ def block_log_ratios(before: Tensor, after: Tensor, valid: Tensor | None = None,
 def common_gain(log_ratios: Tensor) -> float:
     """The log-ratio of the ground that did not change: the mode of `block_log_ratios`, preferring one near 0.
 
-    The preference keeps the dry land as the reference in a scene that is mostly flooded.
+    The preference keeps the dry land as the reference in a scene that is mostly flooded. No gradient.
     """
     if len(log_ratios) == 0:
         return 0.0
@@ -76,7 +76,7 @@ def estimate_shift(
 ) -> tuple[float, float] | None:
     """How far (down, right) the second date lies from the first, from (before, after, valid) patches.
 
-    It is the peak of their summed cross-correlation, or None if no peak stands out from the rest.
+    It is the peak of their summed cross-correlation, or None if no peak stands out from the rest. No gradient.
     """
     side = max(max(before.shape) for before, _, _ in patches)
     reach = min(reach, min(max(before.shape[dim] for before, _, _ in patches) for dim in (0, 1)) // 4)

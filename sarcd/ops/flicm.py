@@ -44,7 +44,7 @@ def flicm_step(
     costs = []
     for centre, dissent in zip(centres, (changed, 1 - changed), strict=True):
         cost = (image - centre).square_()
-        penalty = dissent.square().mul_(cost)
+        penalty = dissent.square().mul_(cost.clone() if cost.requires_grad else cost)
         for weight, other in zip(weights, _neighbours(penalty if valid is None else penalty.mul_(valid)), strict=True):
             cost.addcmul_(other, weight)
         costs.append(cost)
@@ -67,10 +67,14 @@ class FlicmModel:
         return changed
 
 
+@torch.no_grad()
 def fit_flicm(
     image: Tensor, weights: Tensor, centres: tuple[float, float], reformulated: bool, iterations: int, tolerance: float
 ) -> FlicmModel:
-    """Iterate from FCM's ``centres`` until they move by less than ``tolerance`` of their distance."""
+    """Iterate from FCM's ``centres`` until they move by less than ``tolerance`` of their distance.
+
+    All images are pooled. The fit has no gradient; the model's `FlicmModel.membership` has.
+    """
     model, valid = FlicmModel(reformulated), weights > 0
     neighbours = neighbour_weights(image, valid, reformulated)
     changed = fcm_membership(image, image.new_tensor(centres))[1]
@@ -78,7 +82,7 @@ def fit_flicm(
         model.history.append(centres)
         changed = flicm_step(changed, image, valid, centres, neighbours)
         pulls = ((1 - changed).square_().mul_(weights), changed.square().mul_(weights))
-        low, high = (float((pull * image).sum() / pull.sum().clamp(min=1e-30)) for pull in pulls)
+        low, high = torch.stack([(pull * image).sum() / pull.sum().clamp(min=1e-30) for pull in pulls]).tolist()
         if max(abs(low - centres[0]), abs(high - centres[1])) <= tolerance * abs(high - low):
             break
         centres = low, high

@@ -33,6 +33,7 @@ class Histogram:
 
 def histogram(image: Tensor, bins: int, low: float, high: float, valid: Tensor | None = None) -> Histogram:
     """Count the valid pixels at the nearest of ``bins`` even levels from ``low`` to ``high``, both included.
+    No gradient.
 
     >>> histogram(torch.tensor([0.0, 0.1, 0.9, 2.0]), 3, 0, 2).counts.tolist()
     [2.0, 1.0, 1.0]

@@ -3,10 +3,12 @@
 import torch
 from torch import Tensor
 
+from sarcd.ops.precision import in_float32
 from sarcd.ops.pyramids import binomial_mean, halved
 from sarcd.ops.windows import enlarge
 
 
+@in_float32
 def kept_texture(first: Tensor, second: Tensor) -> Tensor:
     """A weight in 0-1 for each 8×8 block: how far two log images at half size show the same fine detail.
 
@@ -28,32 +30,30 @@ def _is_flat(image: Tensor) -> Tensor:
 
 
 def weighted_quantile(values: Tensor, weights: Tensor, share: float) -> Tensor:
-    """The least of ``(n,)`` values with ``share`` of the weight at or below it.
+    """The least of ``(..., n)`` values with ``share`` of the weight at or below it.
 
     >>> weighted_quantile(torch.tensor([3.0, 1.0, 2.0]), torch.tensor([8.0, 1.0, 1.0]), 0.5)
     tensor(3.)
     """
     ranked, order = values.sort()
-    running = weights[order].cumsum(0)
-    return ranked[(running >= share * running[-1]).int().argmax()]
+    running = weights.gather(-1, order).cumsum(-1)
+    return ranked.gather(-1, (running >= share * running[..., -1:]).int().argmax(-1, keepdim=True))[..., 0]
 
 
 def land_levels(before: Tensor, after: Tensor, weights: Tensor, gain: Tensor | None) -> Tensor:
-    """The dry land's log amplitude ``(2, P)`` on each date, from ``(P, n)`` blocks and their `kept_texture`.
+    """The dry land's log amplitude ``(..., 2, P)`` on each date, from ``(..., P, n)`` blocks and their `kept_texture`.
 
-    With the ``(P,)`` ``gain`` between the dates, land is what is bright on either. Without, as when each date was
+    With the ``(..., P)`` ``gain`` between the dates, land is what is bright on either. Without, as when each date was
     stretched on its own, it is what is bright on the second: a flood leaves only that to compare.
     """
-    brightness = after[0] if gain is None else torch.maximum(before[-1], after[-1] - gain[-1])
-    shares = (0.6, 0.95) if gain is None else (0.4, 0.9)
+    brighter = after if gain is None else torch.maximum(before, after - gain[..., None])
+    brightness, shares = (after[..., 0, :], (0.6, 0.95)) if gain is None else (brighter[..., -1, :], (0.4, 0.9))
     weights = weights.sqrt() + 1e-6
-    low, high = (weighted_quantile(brightness, weights, share) for share in shares)
+    low, high = (weighted_quantile(brightness, weights, share)[..., None] for share in shares)
     chosen = weights * ((brightness >= low) & (brightness <= high))
-    chosen = chosen / chosen.sum()
-    if gain is None:
-        return torch.stack([before @ chosen, after @ chosen])
-    level = torch.maximum(before, after - gain[:, None]) @ chosen
-    return torch.stack([level, level + gain])
+    chosen = (chosen / chosen.sum(-1, keepdim=True))[..., None, :]
+    level = (brighter * chosen).sum(-1)
+    return torch.stack([(before * chosen).sum(-1), level] if gain is None else [level, level + gain], -2)
 
 
 def land_gain(log_ratios: Tensor, weights: Tensor) -> Tensor:

@@ -98,7 +98,7 @@ def local_spread(blocks: Tensor, weights: Tensor, unknown: float = 0.1) -> Tenso
     sides = lag_differences(blocks, LAG)
     both = [torch.minimum(weights, weights.roll(-LAG, dim)) for dim in (-2, -1)]
     masked = [own * side.isfinite() for own, side in zip(both, sides, strict=True)]
-    return spread_of_differences(list(sides.nan_to_num_(0)), masked, unknown)
+    return spread_of_differences(list(sides.nan_to_num(0)), masked, unknown)
 
 
 def spread_of_differences(sides: list[Tensor], weights: list[Tensor], unknown: float = 0.1) -> Tensor:

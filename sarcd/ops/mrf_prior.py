@@ -79,7 +79,7 @@ def prior_log_odds(label: Tensor, others: Tensor, total: Total, energy: str, seg
     ``mrfem`` is eqs. 11-12, ``mrfsm`` eq. 15, ``mrfn`` eq. 26 with the weight ``r``, and ``mrffcm`` eq. 25 for pixels
     that have a neighbour in the other class. An outlier, with none in its own, gets its neighbours' mean membership.
     """
-    signs = others.sign()
+    signs = others.detach().sign()
     if energy == "mrfn":
         return total(signs).mul_(r)
     neighbours = total(signs.abs())
@@ -94,7 +94,7 @@ def prior_log_odds(label: Tensor, others: Tensor, total: Total, energy: str, seg
     if energy == "mrfsm":
         return _log_odds(own).mul_(label)
     # The term of β is looked up by (neighbours, n, mu).
-    cell = own.clamp(0, 1).mul_(_STEPS).add_(twice_same.add_(neighbours, alpha=18), alpha=(_STEPS + 1) / 2)
+    cell = own.detach().clamp(0, 1).mul_(_STEPS).add_(twice_same.add_(neighbours, alpha=18), alpha=(_STEPS + 1) / 2)
     term = _additional_term(segments, label.device).index_select(0, cell.add_(0.5).int())
     return _log_odds(own).add_(term).mul_(label)
 

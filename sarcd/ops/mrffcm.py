@@ -22,9 +22,10 @@ from torch import Tensor
 
 from sarcd.errors import check_choice, check_number
 from sarcd.ops.borders import Borders
-from sarcd.ops.clustering import histogram_fcm
+from sarcd.ops.clustering import each_alone, histogram_fcm
 from sarcd.ops.histogram import Histogram, histogram
 from sarcd.ops.mrf_prior import ENERGIES, Total, around, potts_weight, prior_log_odds
+from sarcd.ops.precision import floating, in_float32
 from sarcd.ops.thresholds import kittler_illingworth, otsu
 
 
@@ -71,12 +72,12 @@ class Classes:
 
 def _classes(values: Tensor, weights: Tensor, changed: Tensor, pooled: bool, r: float = 1.0) -> Classes:
     """Eq. 10. Variances are floored, as a class of one value, like a scene's zeros, would have none."""
-    sizes, means, variances = [], [], []
-    upper = weights * changed
+    upper, moments = weights * changed, []
     for share in (weights - upper, upper):
-        sizes.append(max(float(share.sum()), 1e-12))
-        means.append(float(share.flatten() @ values.flatten()) / sizes[-1])
-        variances.append(float((values - means[-1]).square_().mul_(share).sum()) / sizes[-1])
+        size = share.sum().clamp(min=1e-12)
+        mean = share.flatten() @ values.flatten() / size
+        moments.append(torch.stack([size, mean, (values - mean).square_().mul_(share).sum() / size]))
+    sizes, means, variances = torch.stack(moments, 1).tolist()
     if pooled:
         variances = [(sizes[0] * variances[0] + sizes[1] * variances[1]) / sum(sizes)] * 2
     floor = max(1e-4 * (means[1] - means[0]) ** 2, 1e-12)
@@ -94,14 +95,14 @@ class MrfModel:
     def begin(self, image: Tensor, valid: Tensor | None) -> Tensor:
         """The lean of plain FCM, ``(d₀² - d₁²) / (d₀² + d₁²)`` for the distances d to the two centres."""
         to_unchanged, to_changed = ((image - centre).square_() for centre in self.centres)
-        lean = (to_unchanged - to_changed).div_(to_unchanged.add_(to_changed))
+        lean = (to_unchanged - to_changed).div_(to_unchanged + to_changed)
         return lean if valid is None else lean.mul_(valid)
 
     def _posterior(self, classes: Classes, total: Total, image: Tensor, label: Tensor, others: Tensor) -> Tensor:
         """Eq. 9: the new lean of pixels of class ``label``, whose neighbours lean as ``others`` do."""
         prior = prior_log_odds(label, others, total, self.settings.energy, self.settings.segments, classes.r)
         membership = classes.add_log_odds(prior, image).clamp_(-30, 30).sigmoid_()
-        return membership.mul_(2).sub_(1)
+        return (2 * membership).sub_(1)
 
     def iteration(self, lean: Tensor, image: Tensor, valid: Tensor | None) -> Callable[[Classes], Tensor]:
         """A function that applies eq. 9 once more at each call, starting from ``lean``, and gives the new lean.
@@ -135,8 +136,12 @@ def _objective(classes: Classes, image: Tensor, changed: Tensor, weights: Tensor
     return float(unchanged_terms.add_(changed_terms).mul_(weights).sum())
 
 
+@torch.no_grad()
 def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfSettings) -> MrfModel:
-    """Iterate on ``image``, whose pixels count by ``weights`` (0 on nodata), from a start taken from ``levels``."""
+    """Iterate on ``image``, whose pixels count by ``weights`` (0 on nodata), from a start taken from ``levels``.
+
+    All images are pooled. The fit has no gradient; the model's `MrfModel.membership` has.
+    """
     threshold = otsu(levels) if settings.start == "otsu" else kittler_illingworth(levels, settings.start)
     classes = _classes(levels.values, levels.counts, levels.values > threshold, settings.pooled_variance)
     low, high = histogram_fcm(levels).tolist()
@@ -158,11 +163,21 @@ def fit_mrffcm(image: Tensor, weights: Tensor, levels: Histogram, settings: MrfS
     return model
 
 
-def mrffcm(image: Tensor, valid: Tensor | None = None, settings: MrfSettings | None = None) -> Tensor:
-    """Membership of the changed class for a whole difference image."""
-    valid = torch.ones_like(image, dtype=torch.bool) if valid is None else valid
-    levels = histogram(image, 256, float(image[valid].min()), float(image[valid].max()), valid)
+@in_float32
+def mrffcm(
+    image: Tensor, valid: Tensor | None = None, settings: MrfSettings | None = None, batched: bool = False
+) -> Tensor:
+    """Membership of the changed class for ``(..., H, W)`` difference images, which are pooled unless ``batched``.
+
+    Pooled images share their class statistics, as tiles of one scene should. The gradient holds those fixed.
+    """
+    image = floating(image)
+    valid = torch.ones_like(image, dtype=torch.bool) if valid is None else valid.expand_as(image)
+    if batched:
+        return each_alone(lambda own, present: mrffcm(own, present, settings), image.ndim - 2, image, valid)
+    low, high = torch.stack(image.detach()[valid].aminmax()).tolist()
+    levels = histogram(image.detach(), 256, low, high, valid)
     if not levels.has_two_classes:
-        return torch.zeros_like(image)
+        return torch.where(valid, image, 0) * 0
     image = torch.where(valid, image, 0)
     return fit_mrffcm(image, valid.to(image.dtype), levels, settings or MrfSettings()).membership(image, valid)

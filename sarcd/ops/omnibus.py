@@ -41,12 +41,12 @@ def _log_r(run: Tensor, power: Tensor, date: Tensor, looks: float) -> Tensor:
 
 
 def omnibus_confidence(powers: Tensor, looks: float) -> Tensor:
-    """One less the p-value of "no change" over all of ``(dates, P, ...)`` intensities.
+    """One less the p-value of "no change" over all of ``(dates, P, ...)`` intensities. No gradient.
 
     >>> omnibus_confidence(torch.tensor([[[1.0, 1.0]], [[1.0, 20.0]]]), 4).round(decimals=2)
     tensor([0., 1.])
     """
-    powers = powers.clamp(min=_TINY)
+    powers = powers.detach().clamp(min=_TINY)
     dates = powers.new_tensor(float(len(powers)))
     freedom, rho = _omnibus_law(dates, powers.shape[1], looks)
     log_q = looks * (powers / powers.mean(0)).log().sum((0, 1))
@@ -83,6 +83,7 @@ def omnibus_changes(powers: Sequence[Tensor], looks: float, level: float) -> Ten
     While Q over the remaining dates rejects at ``level``, the first R_j that rejects is a change, and the search starts
     anew there. If none does, the one nearest to it is taken, so a pixel without change is marked with probability
     ``level``. NaN is a date without data. ``powers`` is gone through twice, and one date is held at a time.
+    No gradient.
     """
 
     def read(index: int) -> tuple[Tensor, Tensor]:

@@ -35,7 +35,7 @@ class PcaModel:
 def fit_pca_kmeans(image: Tensor, weights: Tensor, size: int, components: int, seed: int = 0) -> PcaModel:
     """Eigenvectors from blocks that do not overlap, then k-means on every pixel's projection.
 
-    The cluster whose neighbourhoods have the higher mean is the changed one.
+    The cluster whose neighbourhoods have the higher mean is the changed one. No gradient.
     """
     valid = weights > 0
     windows = _neighbourhoods(image, size, valid)

@@ -5,6 +5,7 @@ import math
 import torch
 from torch import Tensor
 
+from sarcd.ops.precision import floating, in_float32
 from sarcd.ops.windows import block_mean
 
 DB = 20 / math.log(10)
@@ -19,6 +20,7 @@ def halved(image: Tensor) -> Tensor:
     >>> halved(torch.tensor([[0.0, 2.0, 5.0], [2.0, 4.0, 7.0]]))
     tensor([[2., 6.]])
     """
+    image = floating(image)
     if image.shape[-2] % 2 or image.shape[-1] % 2:
         return block_mean(image, 2)
     rows = image[..., ::2, :] + image[..., 1::2, :]
@@ -31,6 +33,7 @@ def binomial_mean(image: Tensor) -> Tensor:
     >>> binomial_mean(torch.tensor([[0.0, 4.0, 0.0, 0.0]]))
     tensor([[1., 2., 1., 0.]])
     """
+    image = floating(image)
     for dim in (-2, -1):
         inner, total = image.shape[dim] - 1, image * 2
         total.narrow(dim, 0, inner).add_(image.narrow(dim, 1, inner))
@@ -55,9 +58,10 @@ def pyramid(half: Tensor, share: Tensor | None = None) -> list[Tensor]:
     return levels
 
 
+@in_float32
 def half_log(amplitude: Tensor, floor: Tensor | float) -> Tensor:
     """The log of the RMS amplitude of each 2×2 block, plus ``floor``. Unlike the mean, it hardly depends on looks."""
-    return halved(amplitude.square()).sqrt_().add_(floor).log_()
+    return (halved(floating(amplitude).square()).sqrt_() + floor).log_()
 
 
 def lag_differences(blocks: Tensor, lag: int) -> Tensor:
@@ -65,11 +69,13 @@ def lag_differences(blocks: Tensor, lag: int) -> Tensor:
 
     Their spread is that of x about its local level, whatever that level is.
     """
+    blocks = floating(blocks)
     differences = torch.full((2, *blocks.shape), torch.nan, dtype=blocks.dtype, device=blocks.device)
-    for side, dim in zip(differences, (-2, -1), strict=True):
+    for side, dim in enumerate((-2, -1)):
         if (length := blocks.shape[dim] - lag) > 0:
-            side.narrow(dim, 0, length).copy_(blocks.narrow(dim, 0, length) - blocks.narrow(dim, lag, length))
-    return differences.abs_().div_(math.sqrt(2))
+            apart = blocks.narrow(dim, 0, length) - blocks.narrow(dim, lag, length)
+            differences[side].narrow(dim, 0, length).copy_(apart.abs_().div_(math.sqrt(2)))
+    return differences
 
 
 def at_blocks(levels: list[Tensor]) -> Tensor:

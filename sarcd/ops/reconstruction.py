@@ -14,6 +14,8 @@ from torch import Tensor
 from sarcd.errors import SarcdError, check_number
 from sarcd.ops.morphology import Element, dilation, erosion
 
+_SMALL = 2**15
+"""Nodes or edges up to which some idle work costs less than asking whether it is needed."""
 _FORWARD = ((0, 1), (1, 0), (1, 1), (1, -1))
 _NEIGHBOURS = (*_FORWARD, *((-row, -column) for row, column in _FORWARD))
 
@@ -51,40 +53,50 @@ def _higher_neighbours(mask: Tensor) -> Tensor:
 
 
 def _roots(parent: Tensor) -> Tensor:
-    """Follow pointers to their end, doubling the stride each time."""
-    while not torch.equal(ancestor := parent.index_select(0, parent), parent):
-        parent = ancestor
+    """Follow pointers to their end, doubling the stride each time. Only a large forest is asked if it is done."""
+    for doublings in range(1, len(parent).bit_length() + 1):
+        earlier, parent = parent, parent.index_select(0, parent)
+        if len(parent) > _SMALL and doublings % 4 == 0 and torch.equal(earlier, parent):
+            break
     return parent
 
 
-def _groups(parent: Tensor, is_root: Tensor) -> tuple[Tensor, int]:
-    """The number, from 0, of the tree that each node is in, and how many trees there are."""
-    number = is_root.cumsum(0, dtype=parent.dtype)
-    return (number - 1).index_select(0, _roots(parent)).long(), int(number[-1])
+def _groups(parent: Tensor, is_root: Tensor) -> Tensor:
+    """The number, from 1, of the tree that each node is in."""
+    return is_root.cumsum(0, dtype=parent.dtype).index_select(0, _roots(parent)).long()
 
 
 def _group_max(values: Tensor, group: Tensor, count: int) -> Tensor:
     return values.new_full((count,), -math.inf).scatter_reduce_(0, group, values, "amax")
 
 
-def _flood(level: Tensor, first: Tensor, second: Tensor, weight: Tensor) -> Tensor:
-    """Raise each node's ``level`` to the best that reaches it over the edges, each of which caps it at its weight."""
-    crossing = (first != second).nonzero()[:, 0]
-    if len(crossing) == 0:
-        return level
-    first, second, weight = (values.index_select(0, crossing) for values in (first, second, weight))
-    cap = _group_max(weight, first, len(level)).scatter_reduce_(0, second, weight, "amax")
+def _flood(level: Tensor, first: Tensor, second: Tensor, weight: Tensor, depth: int = 0) -> Tensor:
+    """Raise each node's ``level`` to the best that reaches it over the edges, each of which caps it at its weight.
+
+    Edges within one node are dropped, which makes a GPU wait; in a small graph only at every third ``depth``.
+    """
+    if len(first) > _SMALL or depth % 3 == 0:
+        crossing = (first != second).nonzero()[:, 0]
+        if len(crossing) == 0:
+            return level
+        first, second, weight = (values.index_select(0, crossing) for values in (first, second, weight))
+    else:
+        weight = weight.masked_fill(first == second, -math.inf)
+    cap = torch.maximum(_group_max(weight, first, len(level)), _group_max(weight, second, len(level)))
     # Each node joins its highest-numbered neighbour among those across a heaviest edge. That leaves no cycles but
     # pairs, and the weights never fall on the way to a root.
     nodes = torch.arange(len(level), device=level.device)
     parent = torch.full_like(nodes, -1)
     for here, there in ((first, second), (second, first)):
         parent.scatter_reduce_(0, here, there.masked_fill(weight != cap.index_select(0, here), -1), "amax")
-    parent = torch.where(parent < 0, nodes, parent)
+    has_edge = cap > -math.inf
+    parent = torch.where(has_edge, parent, nodes)
     is_root = (parent.index_select(0, parent) == nodes) & (nodes <= parent)
-    group, count = _groups(torch.where(is_root, nodes, parent), is_root)
-    merged = _group_max(torch.minimum(level, cap), group, count)
-    merged = _flood(merged, group.index_select(0, first), group.index_select(0, second), weight)
+    # Nodes without an edge share group 0, so there are at most half as many groups as nodes, and one.
+    group = _groups(torch.where(is_root, nodes, parent), is_root & has_edge) * has_edge
+    merged = _group_max(torch.minimum(level, cap), group, len(level) // 2 + 1)
+    ends = (group.index_select(0, own) * (weight > -math.inf) for own in (first, second))
+    merged = _flood(merged, next(ends), next(ends), weight, depth + 1)
     return torch.maximum(level, torch.minimum(cap, merged.index_select(0, group)))
 
 
@@ -94,20 +106,15 @@ def _reconstruct(marker: Tensor, mask: Tensor, connectivity: int) -> Tensor:
     steps = (offsets[..., 0] * mask.shape[-1] + offsets[..., 1]).T.contiguous()
     pattern, heights = _higher_neighbours(mask).int(), mask.flatten()
     climb = steps[0].index_select(0, pattern)
-    pixels = torch.arange(len(climb), dtype=index_type, device=mask.device)
-    peak, peaks = _groups(pixels.add_(climb), climb == 0)
+    is_peak, pixels = climb == 0, torch.arange(len(climb), dtype=index_type, device=mask.device)
+    peak = _groups(pixels.add_(climb), is_peak)
     saddles = (steps[1] != 0).index_select(0, pattern).nonzero()[:, 0]
-    pattern, starts, ends = pattern.index_select(0, saddles), [], []
-    for way in steps[1:]:
-        step = way.index_select(0, pattern)
-        open_ways = step.nonzero()[:, 0]
-        saddles, pattern = saddles.index_select(0, open_ways), pattern.index_select(0, open_ways)
-        starts.append(saddles)
-        ends.append(saddles + step.index_select(0, open_ways))
-    start, end = torch.cat(starts), torch.cat(ends)
-    edges = peak.index_select(0, start), peak.index_select(0, end), heights.index_select(0, start)
-    level = _flood(_group_max(marker.flatten(), peak, peaks), *edges)
-    return level.index_select(0, peak).clamp_(max=heights).reshape(mask.shape)
+    ways = steps[1:].index_select(1, pattern.index_select(0, saddles))
+    way, at = ways.nonzero().unbind(1)
+    start = saddles.index_select(0, at)
+    edges = peak.index_select(0, start), peak.index_select(0, start + ways[way, at]), heights.index_select(0, start)
+    level = _flood(_group_max(marker.flatten(), peak, int(is_peak.sum()) + 1), *edges, depth=1)
+    return torch.minimum(level.index_select(0, peak), heights).reshape(mask.shape)
 
 
 def _as_float(image: Tensor) -> Tensor:

@@ -45,15 +45,21 @@ def speckle(shape: tuple[int, ...], looks: float, generator: torch.Generator, co
     return (single_looks[:whole].sum(0) + weight * single_looks[whole]) / (whole + weight)
 
 
-def correlated_noise(shape: tuple[int, ...], correlation: tuple[float, float], generator: torch.Generator) -> Tensor:
-    """A periodic unit Gaussian field whose correlation at distance d along each axis is ρ^(d²)."""
+def correlated_noise(
+    shape: tuple[int, ...], correlation: tuple[float, float] | tuple[Tensor, Tensor], generator: torch.Generator
+) -> Tensor:
+    """A periodic unit Gaussian field whose correlation at distance d along each axis is ρ^(d²).
 
-    def response(length: int, rho: float) -> Tensor:
+    Each image has its own ρ if those are tensors ``(..., 1)``. No gradient.
+    """
+
+    def response(length: int, rho: Tensor | float) -> Tensor:
         index = torch.arange(length, device=generator.device)
         return torch.fft.fft(rho ** torch.minimum(index, length - index).float().square()).real.clamp(min=0).sqrt()
 
     height, width = shape[-2:]
-    transfer = response(height, correlation[0])[:, None] * response(width, correlation[1])[: width // 2 + 1]
+    down, across = response(height, correlation[0]), response(width, correlation[1])
+    transfer = down[..., None] * across[..., None, : width // 2 + 1]
     white = torch.randn(shape, generator=generator, device=generator.device)
     return torch.fft.irfft2(torch.fft.rfft2(white) * transfer, s=(height, width))
 
@@ -109,6 +115,7 @@ def looks_of_ratios(log_ratios: Tensor) -> float:
 
     The ratio of two intensities of L looks is F(2L, 2L), so ``sqrt(2L) sinh(r)`` is Student's t with 2L degrees of
     freedom. Its quartile is matched to the ratios' own, which change on a small part of the ground hardly moves.
+    No gradient.
     """
     quartile = float((log_ratios - log_ratios.median()).abs().median())
     freedom = 2 * torch.logspace(-0.3, 3, 4096, dtype=torch.float64, device="cpu")

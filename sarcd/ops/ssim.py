@@ -7,12 +7,14 @@ import torch
 from torch import Tensor
 
 from sarcd.ops.histogram import Histogram
+from sarcd.ops.precision import floating, in_float32
 from sarcd.ops.windows import precise_dtype, window_count, window_sum
 
 _FLOAT32_REACH = 8
 """Up to this many dynamic ranges, float32 rounding of a variance stays below 1% of the constant c2."""
 
 
+@in_float32
 def mwp_ssim(
     first: Tensor, second: Tensor, sizes: Sequence[int], dynamic_range: float, valid: Tensor | None = None
 ) -> Tensor:
@@ -21,11 +23,11 @@ def mwp_ssim(
     It works on the sum s and difference d of the images, where eq. 1 is
     ``(1 - 2 d̄² / (s̄² + d̄² + 2 c1)) (1 - 2 var d / (var s + var d + 2 c2))``: four window sums instead of five.
     """
-    dtype = first.dtype if first.is_floating_point() else torch.float32
-    first, second = first.to(dtype), second.to(dtype)
+    first, second = floating(first), floating(second)
+    dtype = torch.promote_types(first.dtype, second.dtype)
     if valid is not None:
         first, second = torch.where(valid, first, 0), torch.where(valid, second, 0)
-    extremes = torch.stack([*first.aminmax(), *second.aminmax()])
+    extremes = torch.stack([*first.detach().aminmax(), *second.detach().aminmax()])
     if extremes.abs().max() > _FLOAT32_REACH * dynamic_range:
         first, second = first.to(precise_dtype(first)), second.to(precise_dtype(first))
     c1, c2 = (0.01 * dynamic_range) ** 2, (0.03 * dynamic_range) ** 2
@@ -42,7 +44,7 @@ def mwp_ssim(
         spread = window_sum(squares[0], size).sub_(level)
         mismatch = window_sum(squares[1], size).sub_(gap)
         luminance = gap.div_(level.add_(gap).add_(count, alpha=2 * c1)).sub_(0.5)
-        structure = mismatch.div_(spread.add_(mismatch).add_(count.sub_(1).clamp_(min=1), alpha=2 * c2)).sub_(0.5)
+        structure = mismatch.div_(spread.add_(mismatch).add_((count - 1).clamp_(min=1), alpha=2 * c2)).sub_(0.5)
         result.addcmul_(luminance, structure, value=4)
     return result.div_(len(sizes)).to(dtype)
 
@@ -61,6 +63,7 @@ def gamma_order(histogram: Histogram, windows: int) -> float:
     """The least p at which the average energy ``AE(p) = mean(k^p)`` has flattened out (Kang's eq. 9).
 
     That is where ``AE'(p) >= AE'(1) log(L²) / 100``, for L ``windows``. One window gives no such p, and gets 1.
+    No gradient.
     """
     values, counts = histogram.values, histogram.counts
     inside = (values > 0) & (values < 1) & (counts > 0)
@@ -68,12 +71,13 @@ def gamma_order(histogram: Histogram, windows: int) -> float:
         return 1.0
     values, counts = values[inside], counts[inside]
 
-    def slope(order: float) -> float:
-        return float((counts * values**order * values.log()).sum())
+    def slopes(orders: Tensor) -> Tensor:
+        return (counts * values ** orders[..., None] * values.log()).sum(-1)
 
-    limit = slope(1) * math.log(windows**2) / 100
-    low, high = 1.0, 1024.0
+    low, high = values.new_tensor(1), values.new_tensor(1024)
+    limit = slopes(low) * math.log(windows**2) / 100
     for _ in range(24):
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if slope(middle) >= limit else (middle, high)
-    return high
+        middle = (low * high).sqrt()
+        is_flat = slopes(middle) >= limit
+        low, high = torch.where(is_flat, low, middle), torch.where(is_flat, middle, high)
+    return float(high)

@@ -14,7 +14,7 @@ def _between(histogram: Histogram, last_lower_bin: Tensor) -> float:
 
 
 def otsu(histogram: Histogram) -> float:
-    """The cut with the largest variance between the classes; infinity if there is only one value.
+    """The cut with the largest variance between the classes; infinity if there is only one value. No gradient.
 
     >>> otsu(Histogram(torch.arange(4.0), torch.tensor([5.0, 1.0, 1.0, 5.0])))
     1.5
@@ -46,7 +46,7 @@ def kittler_illingworth(histogram: Histogram, model: str = "gaussian") -> float:
     """The minimum-error cut for ``gaussian`` or ``generalised`` Gaussian classes (Bazi et al. 2005).
 
     A class of one value would have an unbounded likelihood, so such cuts are passed over; if no other is left, the
-    result is `otsu`'s. Time and memory grow with the square of the number of bins.
+    result is `otsu`'s. Time and memory grow with the square of the number of bins. No gradient.
     """
     check_choice("model", model, ("gaussian", "generalised"))
     if not histogram.has_two_classes:

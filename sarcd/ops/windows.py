@@ -13,6 +13,7 @@ from torch import Tensor
 
 from sarcd.errors import check_window
 from sarcd.ops.bands import in_bands
+from sarcd.ops.precision import floating, in_float32
 
 
 def _moved(image: Tensor, shift: int, dim: int) -> Tensor:
@@ -52,7 +53,14 @@ def _sum_runs(padded: Tensor, size: int, dim: int, out: Tensor | None = None) ->
 
 
 def window_sum(image: Tensor, size: int) -> Tensor:
-    """Sum over each ``size × size`` window, cut at the border."""
+    """Sum over each ``size × size`` window, cut at the border. Types under 32 bits, which overflow, give 32."""
+    if image.itemsize < 4:
+        image = image.to(torch.float32 if image.is_floating_point() else torch.int32)
+    return narrow_sum(image, size)
+
+
+def narrow_sum(image: Tensor, size: int) -> Tensor:
+    """`window_sum` in the image's own type, for values that are known to fit."""
     check_window("window", size)
     if size < 7 or image.requires_grad:  # Padding would cost more than it saves.
         return _sum_along(_sum_along(image, size // 2, -2), size // 2, -1)
@@ -61,18 +69,21 @@ def window_sum(image: Tensor, size: int) -> Tensor:
 
 def _line_counts(like: Tensor, size: int) -> tuple[Tensor, Tensor]:
     """How many of a window's rows lie inside the image, for each row; and likewise of its columns."""
-    rows, columns = (_sum_along(like.new_ones(length), size // 2, 0) for length in like.shape[-2:])
+    rows, columns = (
+        _sum_along(floating(like[..., :0, :0]).new_ones(length), size // 2, 0) for length in like.shape[-2:]
+    )
     return rows, columns
 
 
 def window_count(like: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
-    """How many valid pixels each window holds."""
+    """How many valid pixels each window holds. No gradient."""
     if valid is not None:
         return window_sum(valid.to(like.dtype), size)
     rows, columns = _line_counts(like, size)
     return rows[:, None] * columns
 
 
+@in_float32
 def window_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
     """Mean of the valid pixels in each ``size × size`` window; 0 where there are none.
 
@@ -80,7 +91,7 @@ def window_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor
     tensor([[1.5000, 3.0000, 4.5000]])
     """
     check_window("window", size)
-    image = image if image.is_floating_point() else image.float()
+    image = floating(image)
     if valid is not None:
         return window_sum(torch.where(valid, image, 0), size).div_(window_count(image, size, valid).clamp_(min=1))
     total, radius = window_sum(image, size), size // 2
@@ -148,7 +159,7 @@ def window_median(image: Tensor, size: int = 3, valid: Tensor | None = None) -> 
     if size == 1:
         return image
     if valid is None:
-        return _median_3x3(image) if size == 3 else _median_by_selection(image, size)
+        return _median_3x3(image) if size == 3 and not image.requires_grad else _median_by_selection(image, size)
     return _median_by_selection(torch.where(valid, image, torch.nan), size).nan_to_num_(0)
 
 
@@ -178,10 +189,12 @@ def gaussian_radius(sigma: float) -> int:
     return math.ceil(3 * sigma)
 
 
+@in_float32
 def gaussian_mean(image: Tensor, sigma: float, valid: Tensor | None = None) -> Tensor:
     """Gaussian-weighted mean of the valid pixels around each pixel."""
     if sigma <= 0:
         return image
+    image = floating(image)
     weights = [math.exp(-0.5 * (shift / sigma) ** 2) for shift in range(gaussian_radius(sigma) + 1)]
 
     def blur(values: Tensor) -> Tensor:
@@ -193,11 +206,12 @@ def gaussian_mean(image: Tensor, sigma: float, valid: Tensor | None = None) -> T
     return blur(image).div_(rows[:, None]).div_(columns)
 
 
+@in_float32
 def block_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
     """Mean of the valid pixels in each ``size × size`` block, counted from the top left; 0 where there are none."""
     if size == 1:
         return image if valid is None else torch.where(valid, image, 0)
-    height, width = image.shape[-2:]
+    image, (height, width) = floating(image), image.shape[-2:]
 
     def pool(values: Tensor) -> Tensor:
         pooled = F.avg_pool2d(
@@ -210,10 +224,12 @@ def block_mean(image: Tensor, size: int, valid: Tensor | None = None) -> Tensor:
     return pool(torch.where(valid, image, 0)) / pool(valid.to(image.dtype)).clamp(min=1e-12)
 
 
+@in_float32
 def enlarge(image: Tensor, factor: int, shape: tuple[int, ...], valid: Tensor | None = None) -> Tensor:
     """Undo `block_mean`: interpolate the valid blocks bilinearly by ``factor``, and crop to ``shape``."""
     if factor == 1:
         return image
+    image = floating(image)
     if valid is not None:
         weight = enlarge(valid.to(image.dtype), factor, shape).clamp(min=1e-12)
         return enlarge(torch.where(valid, image, 0), factor, shape) / weight
@@ -230,7 +246,7 @@ def enlarge(image: Tensor, factor: int, shape: tuple[int, ...], valid: Tensor | 
 
 def fill_invalid(image: Tensor, valid: Tensor, fallback: float, sizes: Sequence[int] = (3, 7, 15)) -> Tensor:
     """Replace invalid pixels by the mean of the smallest window that holds valid ones, else by ``fallback``."""
-    filled = torch.full_like(image, fallback)
+    filled = torch.full_like(image := floating(image), fallback)
     for size in reversed(sizes):
         filled = torch.where(window_count(image, size, valid) > 0, window_mean(image, size, valid), filled)
     return torch.where(valid, image, filled)

@@ -55,6 +55,7 @@ PROVIDERS = (
     ),
     Provider("NISAR", rf"^NISAR_L2_\w\w_GCOV_\d+_(?P<track>\d+)_(?P<direction>[AD])_.*?{_TIME}"),
     Provider("Sentinel-1", rf"(?P<satellite>S1[AB])[_-][IE]W.*?{_TIME}[_-]\d{{8}}T\d{{6}}[_-](?P<orbit>\d{{6}})"),
+    Provider("S1Tiling", rf"^s1\w_\d\d[A-Z]{{3}}_{_POL}_(?P<direction>[AD])(SC|ES)_(?P<track>\d{{3}})_"),
     Provider("pyroSAR", rf"^S1\w__[IE]W___(?P<direction>[AD])_{_TIME}"),
 )
 

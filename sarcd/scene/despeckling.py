@@ -86,6 +86,7 @@ class DespeckleOptions(TypedDict, total=False):
     aoi: AreaLike | None
     exclude: AreaLike | Sequence[AreaLike] | None
     precision: str
+    trust_code: bool
 
 
 def despeckle_scene(
@@ -106,10 +107,11 @@ def despeckle_scene(
     aoi: AreaLike | None = None,
     exclude: AreaLike | Sequence[AreaLike] | None = None,
     precision: str = "auto",
+    trust_code: bool = False,
 ) -> Despeckled:
     """Despeckle in bounded memory, and write the result to ``out`` if that is given."""
     check_number("--looks", 1 if looks is None else looks, 0.1)
-    network, limits = Despeckle(None if weights is None else str(weights), precision), limits or Limits()
+    network, limits = Despeckle(None if weights is None else str(weights), precision, trust_code), limits or Limits()
     workspace, scope, side = limits.workspace(), Scope.of(aoi, exclude), tile_side(tile, FfdnetMethod.tile)
     dates = matched(open_dates([image], band, 1, workspace), forced=True, most=1)
     bands = dates[0].channels[0]
@@ -133,7 +135,7 @@ def despeckle_scene(
         if not LOOKS_RANGE[0] <= looks <= LOOKS_RANGE[1]:
             scene.note(f"warning: the network knows {LOOKS_RANGE[0]} to {LOOKS_RANGE[1]:g} looks; the nearest is used")
         task, empty = partial(_despeckle_tile, network, looks, layer.factor, layer.reading), set(scene.windows)
-        for window, values in scene.map(task, network.halo + TARGET_WINDOW // 2, FfdnetMethod.align, "despeckling"):
+        for window, values in scene.map(task, network.halo + TARGET_WINDOW // 2, network.weights.stride, "despeckling"):
             plane.write(window, values)
             empty.remove(window)
     for window in empty:

@@ -131,6 +131,7 @@ def detect(
     aoi: AreaLike | None = None,
     exclude: AreaLike | Sequence[AreaLike] | None = None,
     history: Image | None = None,
+    trust_code: bool = False,
 ) -> Result:
     """Map what changed between two images of one place.
 
@@ -152,16 +153,16 @@ def detect(
         aoi: map only this area: polygons or a raster in a file, or (west, south, east, north) in degrees.
         exclude: one or more such areas to leave out, as nodata.
         history: dates earlier than ``before``: a folder, a pattern or a list. For ``auto`` and ``flood``.
+        trust_code: load ``weights`` that name a class from outside sarcd, which runs its code.
 
     Raises:
         SarcdError: for bad input, with the file, the cause and the fix.
     """
+    flags = {"sensitivity": sensitivity, "min_area": min_area, "min_change": min_change, "only": only}
     detection = Detection(
         before,
         after,
-        choose_method(
-            method, preset, overrides, sensitivity=sensitivity, min_area=min_area, min_change=min_change, only=only
-        ),
+        choose_method(method, preset, overrides, **flags, trust_code=trust_code or None),
         scale=scale,
         band=band,
         nodata=nodata,

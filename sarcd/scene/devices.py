@@ -32,16 +32,13 @@ def cuda_problem(index: int = 0) -> str | None:
                 )
             return "torch sees no CUDA GPU"
         major, minor = torch.cuda.get_device_capability(index)
-        built = [
-            int("".join(filter(str.isdigit, name)))
-            for name in torch.cuda.get_arch_list()
-            if name.startswith(("sm_", "compute_"))
-        ]
+        names = torch.cuda.get_arch_list()
+    built = [int("".join(filter(str.isdigit, name))) for name in names if name.startswith(("sm_", "compute_"))]
+    card = f"the GPU is sm_{major}{minor}, and this torch is built for"
     if built and 10 * major + minor < min(built):
-        return (
-            f"the GPU is sm_{major}{minor}, and this torch is built for sm_{min(built)} and later; "
-            f"for older cards, {_INSTALL}"
-        )
+        return f"{card} sm_{min(built)} and later; for older cards, {_INSTALL}"
+    if built and major > max(built) // 10 and not any(name.startswith("compute_") for name in names):
+        return f"{card} up to sm_{max(built)}; get a newer build: {_INSTALL.partition(' --index')[0]}"
     return None
 
 
@@ -58,7 +55,7 @@ def resolve_device(name: str | torch.device, worker: int = 0) -> torch.device:
             return torch.device("cuda", index)
         if str(name) == "cuda":
             raise SarcdError(f"device 'cuda' is not available here: {problem}; use --device cpu or auto")
-        if _INSTALL in problem:
+        if "pip install" in problem:
             _warn_once(problem)
     if str(name) in ("auto", "cpu"):
         return torch.device("cpu")

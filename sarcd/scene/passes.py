@@ -195,6 +195,8 @@ def run_method(
     maps.threshold = rule.threshold
     for remark in method.remarks(maps.totals):
         scene.note(remark)
+    if method.min_hole > 1 and scores.high > (rule.threshold or 0):
+        drop_small_regions(maps.labels, method.min_hole, label=0)
     if only is not None:
         _keep_only(maps, scene.windows, only)
     if method.min_area > 1:

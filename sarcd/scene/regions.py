@@ -115,7 +115,7 @@ def small_regions(
     return ((window, small[numbers]) for window, numbers in regions)
 
 
-def drop_small_regions(labels: Plane, least: int) -> None:
-    """Unmark the changed regions of fewer than ``least`` pixels."""
-    for window, small in small_regions(labels.shape, lambda window: labels.read(window) == 1, least):
-        labels.write(window, np.where(small, np.uint8(0), labels.read(window)))
+def drop_small_regions(labels: Plane, least: int, label: int = 1) -> None:
+    """Give regions of fewer than ``least`` pixels the other label: changed ones, or with ``label`` 0 unchanged ones."""
+    for window, small in small_regions(labels.shape, lambda window: labels.read(window) == label, least):
+        labels.write(window, np.where(small, np.uint8(1 - label), labels.read(window)))

@@ -1,1 +1,1 @@
-"""Simulated pairs with two polarisations, for training the change and flood networks."""
+"""Simulated ground, change, floods and sensors, for training the networks and for the demo."""

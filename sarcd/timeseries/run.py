@@ -169,6 +169,7 @@ def series(
     limits: Limits | None = None,
     progress: bool = False,
     register: bool = False,
+    trust_code: bool = False,
 ) -> SeriesResult:
     """Map what changed over many dates of one place, and when.
 
@@ -186,7 +187,7 @@ def series(
     opened = Series(
         images,
         dates,
-        choose_method(method, None, overrides, **flags),
+        choose_method(method, None, overrides, **flags, trust_code=trust_code or None),
         scale=scale,
         band=band,
         nodata=nodata,

@@ -1,4 +1,4 @@
-"""What training FFDNet and the change network have in common."""
+"""What all trainings have in common."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -13,9 +13,9 @@ from torch import Tensor
 from torch.utils.data import DataLoader, IterableDataset, default_collate, get_worker_info
 from torchvision.utils import make_grid
 
-from sarcd.data.dice import Dice
 from sarcd.errors import check_number
-from sarcd.nets.weights import Network, header
+from sarcd.nets.weights import Network, header, in_fast_layout
+from sarcd.simulation.rng import Rng
 
 Batch = dict[str, Tensor]
 Schedule = Sequence[Sequence[float]]
@@ -32,14 +32,14 @@ class NetworkModule(LightningModule):
     """Trains ``network``, and writes checkpoints that `load_weights` can read."""
 
     monitor: str
-    """The validation figure that a search maximises, times ``sign``."""
+    """The figure by which a run is judged, unless the config names another. Times ``sign``, more is better."""
     sign = 1
     noticeable = 0.0
     """By how much that figure must fall for a run to have done harm."""
 
     def __init__(self, network: Network, optimizer: OptimizerFactory, schedule: Schedule) -> None:
         super().__init__()
-        self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.network = in_fast_layout(network)
         self.make_optimizer, self.schedule = optimizer, schedule
 
     def adapt_to(self, data: LightningDataModule) -> None:
@@ -56,9 +56,9 @@ class NetworkModule(LightningModule):
 
     def log_grid(self, name: str, rows: list[Tensor]) -> None:
         """Show the first few of each ``(N, H, W)`` stack in 0-1 as one row of a TensorBoard image."""
-        if isinstance(self.logger, TensorBoardLogger):
+        for logger in (own for own in self.loggers if isinstance(own, TensorBoardLogger)):
             images = torch.cat([row[:8].float().clamp(0, 1) for row in rows]).unsqueeze(1)
-            self.logger.experiment.add_image(name, make_grid(images, nrow=len(images) // len(rows)), self.global_step)
+            logger.experiment.add_image(name, make_grid(images, nrow=len(images) // len(rows)), self.global_step)
 
 
 class _Stream(IterableDataset[Batch]):
@@ -89,24 +89,38 @@ class SimulatedData(LightningDataModule):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "trainer": None}  # Spawned loader workers need the sampler, not the trainer.
 
-    def sample(self, dice: Dice, validation: bool) -> Batch:
+    def unused_keys(self) -> dict[str, str]:
+        """The config keys that have no effect on this data, each with the setting that is the reason."""
+        return {}
+
+    def describe(self) -> list[str]:
+        """Lines on what is trained and validated on."""
+        return []
+
+    def sample(self, rng: Rng, validation: bool) -> Batch:
         raise NotImplementedError
 
-    def _batch(self, dice: Dice, validation: bool) -> Batch:
-        return default_collate([self.sample(dice, validation) for _ in range(self.batch_size)])
+    def _batch(self, rng: Rng, validation: bool) -> Batch:
+        return default_collate([self.sample(rng, validation) for _ in range(self.batch_size)])
 
     def training_batch(self, rank: int, step: int) -> Batch:
-        return self._batch(Dice("training", self.seed, rank, step), validation=False)
+        return self._batch(Rng("training", self.seed, rank, step), validation=False)
 
-    def train_dataloader(self) -> DataLoader[Batch]:
-        trainer = self.trainer
-        rank, first = (
-            (trainer.global_rank, trainer.global_step * trainer.accumulate_grad_batches) if trainer else (0, 0)
-        )
-        stream = _Stream(partial(self.training_batch, rank), first)
-        return DataLoader(stream, batch_size=None, num_workers=self.workers)
+    def position(self) -> tuple[int, int, torch.device]:
+        """This process's rank, first batch and device."""
+        if (trainer := self.trainer) is None:
+            return 0, 0, torch.device("cpu")
+        return trainer.global_rank, trainer.global_step * trainer.accumulate_grad_batches, trainer.strategy.root_device
+
+    def stream(self, make: Callable[[int], Batch], first: int) -> DataLoader[Batch]:
+        pinned = self.position()[2].type == "cuda"
+        return DataLoader(_Stream(make, first), batch_size=None, num_workers=self.workers, pin_memory=pinned)
+
+    def train_dataloader(self) -> Iterable[Batch]:
+        rank, first, _ = self.position()
+        return self.stream(partial(self.training_batch, rank), first)
 
     def val_dataloader(self) -> DataLoader[Batch]:
         """The same images and noise in every run, whatever its seed."""
-        batches = [self._batch(Dice("validation", index), validation=True) for index in range(self.validation_batches)]
+        batches = [self._batch(Rng("validation", index), validation=True) for index in range(self.validation_batches)]
         return DataLoader(batches, batch_size=None)  # type: ignore[arg-type]

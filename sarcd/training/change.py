@@ -1,79 +1,16 @@
-"""Training the change and flood networks on simulated pairs. No real image or mask is ever used."""
-
-from functools import lru_cache
+"""Training the change and flood networks. Configs name their data here too."""
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
-from torch.utils.data import default_collate
 
-from sarcd.data.dice import Dice
-from sarcd.data.pairs import simulate_pair
-from sarcd.errors import check_number
 from sarcd.evaluation.metrics import Metrics
 from sarcd.nets.changenet import ChangeNet
 from sarcd.nets.floodnet import FloodNet
-from sarcd.simulation.change import change_sample
-from sarcd.simulation.floods import flood_sample
-from sarcd.simulation.products import with_gaps
-from sarcd.training.base import Batch, NetworkModule, OptimizerFactory, Schedule, SimulatedData
+from sarcd.training.base import Batch, NetworkModule, OptimizerFactory, Schedule
+from sarcd.training.pairs import ChangeData, FloodData, PairData
 
-_ECHO_LAG = 25
-"""Steps between two uses of one pair."""
-
-
-class PairData(SimulatedData):
-    """Pairs of one polarisation with change from 4.3 dB; ``quiet`` is the share without any.
-
-    With ``echo`` above 1 each pair serves that many steps, turned differently, which saves simulating it again.
-    """
-
-    def __init__(self, quiet: float = 0.2, echo: int = 1, **common: int) -> None:
-        super().__init__(**common)
-        check_number("data.echo", echo, 1, 8, whole=True)
-        self.quiet, self.echo = quiet, echo
-
-    def sample(self, dice: Dice, validation: bool) -> Batch:
-        pair = simulate_pair(self.patch, dice, change=not dice.chance(self.quiet))
-        # A patch's mean is not its scene's.
-        mean = (pair.before.mean() + pair.after.mean()).clamp(min=1e-6) / 2 * dice.lognormvariate(0, 0.4)
-        images = {"before": pair.before / mean, "after": pair.after / mean, "valid": with_gaps(self.patch, dice)}
-        return {**images, "changed": pair.changed, "log_ratio": pair.log_ratio}
-
-    def training_batch(self, rank: int, step: int) -> Batch:
-        if self.echo == 1:
-            return super().training_batch(rank, step)
-        lag, samples = _ECHO_LAG * max(self.workers, 1), []  # So that the same loader process meets the pair again.
-        for place in range(self.batch_size):
-            index, use = divmod(place, self.echo)
-            sample = _remembered(self, rank, step - use * lag, index)
-            samples.append({key: _turned(value, use) for key, value in sample.items()})
-        return default_collate(samples)
-
-
-@lru_cache(maxsize=512)
-def _remembered(data: PairData, rank: int, step: int, index: int) -> Batch:
-    return data.sample(Dice("training", data.seed, rank, step, index), validation=False)
-
-
-def _turned(image: Tensor, way: int) -> Tensor:
-    if image.ndim < 2:
-        return image
-    return (image.flip(-1) if (way + way // 4) % 2 else image).rot90(way, (-2, -1))
-
-
-class ChangeData(PairData):
-    """Pairs of one or two polarisations, noisy or quiet, with change from 1.7 dB."""
-
-    def sample(self, dice: Dice, validation: bool) -> Batch:
-        return change_sample(self.patch, dice, change=not dice.chance(self.quiet))
-
-
-class FloodData(PairData):
-    """Floods as calibrated products and as pictures show them."""
-
-    def sample(self, dice: Dice, validation: bool) -> Batch:
-        return flood_sample(self.patch, dice, change=not dice.chance(self.quiet))
+__all__ = ["ChangeData", "ChangeModule", "FloodData", "FloodModule", "LabelledModule", "MaskModule", "PairData"]
 
 
 class MaskModule(NetworkModule):
@@ -83,10 +20,11 @@ class MaskModule(NetworkModule):
     noticeable = 0.01
 
     def on_validation_epoch_start(self) -> None:
-        self.counts = torch.zeros(4, device=self.device)
+        self.counts = torch.zeros(4, dtype=torch.long, device=self.device)
 
     def count(self, logit: Tensor, truth: Tensor, batch: Batch, index: int) -> None:
-        self.counts += torch.bincount((2 * (logit > 0) + truth)[batch["valid"]], minlength=4)
+        cells = (2 * (logit > 0) + truth).flatten()
+        self.counts.index_add_(0, cells, batch["valid"].flatten().to(self.counts))
         if index == 0:
             dates = [batch[date].reshape(len(logit), -1, *logit.shape[1:])[:, 0] / 3 for date in ("before", "after")]
             self.log_grid("val/before_after_probability_truth", [*dates, logit.sigmoid(), truth])
@@ -128,6 +66,31 @@ class ChangeModule(MaskModule):
 
     def validation_step(self, batch: Batch, index: int) -> None:
         self.count(self._predict(batch)[0], batch["changed"], batch, index)
+
+
+class LabelledModule(MaskModule):
+    """Cross-entropy on a user's masks. Changed pixels count ``changed_weight`` times."""
+
+    network: ChangeNet
+
+    def __init__(
+        self, network: ChangeNet, optimizer: OptimizerFactory, schedule: Schedule, changed_weight: float = 1.0
+    ) -> None:
+        super().__init__(network, optimizer, schedule)
+        self.changed_weight, network.origin = changed_weight, {**network.origin, "from_labels": True}
+
+    def _logit(self, batch: Batch) -> Tensor:
+        return self.network.evidence(batch["before"], batch["after"], batch["noise"], batch["valid"])[0]
+
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        truth = batch["changed"].float()
+        weight = batch["valid"] * (1 + (self.changed_weight - 1) * truth)
+        loss = F.binary_cross_entropy_with_logits(self._logit(batch), truth, weight)
+        self.log("train/loss", loss, prog_bar=True)
+        return loss
+
+    def validation_step(self, batch: Batch, index: int) -> None:
+        self.count(self._logit(batch), batch["changed"], batch, index)
 
 
 class FloodModule(MaskModule):

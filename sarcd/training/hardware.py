@@ -1,34 +1,18 @@
 """Fitting a run to the machine that it finds itself on."""
 
 import os
-from dataclasses import dataclass
 from typing import Any
 
 import torch
 from lightning.pytorch.plugins.environments import LightningEnvironment, SLURMEnvironment
 
 from sarcd.errors import SarcdError
+from sarcd.hydra_support.job import Job
 from sarcd.machine import usable_cores
 from sarcd.nets.precision import fast_dtype
 from sarcd.scene.devices import cuda_problem
 
 _MOST_WORKERS = 8
-
-
-@dataclass(frozen=True)
-class Job:
-    """How a run was launched."""
-
-    typed: tuple[str, ...] = ()
-    """The overrides of its command line."""
-    in_sweep: bool = False
-    neighbours: int = 1
-    """How many jobs share this machine."""
-    gpu: int | None = None
-    """The GPU that is this job's among them."""
-
-    def sets(self, key: str) -> bool:
-        return any(text.partition("=")[0].lstrip("+~") == key for text in self.typed)
 
 
 def _processes(options: dict[str, Any], on_gpu: bool) -> int:

@@ -24,8 +24,7 @@ class LabelledPairs(Callback):
         with tempfile.TemporaryDirectory() as scratch:
             save_weights(module.network, weights := Path(scratch) / "weights.pt")
             for pair in self.pairs:
-                result = detect(
-                    pair.before, pair.after, self.method, device=module.device, overrides={"weights": weights}
-                )
+                own = {"weights": weights, "trust_code": True}
+                result = detect(pair.before, pair.after, self.method, device=module.device, overrides=own)
                 kappas[f"pairs/{pair.name}/kappa"] = score(result, pair.truth).kappa
         module.log_dict({**kappas, "pairs/kappa": fmean(kappas.values())}, sync_dist=True)

@@ -8,14 +8,17 @@ from omegaconf import DictConfig, OmegaConf
 
 from sarcd.config import Settings, flattened, read_yaml
 from sarcd.errors import SarcdError
+from sarcd.hydra_support.job import Job
 from sarcd.nets.weights import read_file
-from sarcd.training.hardware import Job
 
 CONFIG_KEY = "sarcd_config"
 """Where a checkpoint keeps its run's config. Those without have it in their run's ``config.yaml``."""
-_FREE = ("out", "ckpt", "pairs", "checkpoint_every", "hydra.", "fine_tune.", "data.workers", "trainer.max_steps")
-_FREE += ("trainer.enable_", "trainer.log_", "trainer.val_check", "trainer.max_time", "trainer.benchmark")  # type: ignore[assignment]
+_FREE = (
+    *("out", "ckpt", "pairs", "checkpoint_every", "hydra.", "fine_tune", "logger", "trust_code", "data.workers"),
+    *(f"trainer.{key}" for key in ("max_steps", "enable_", "log_", "val_check", "num_sanity", "max_time", "benchmark")),
+)
 """The beginnings of keys that do not change what is learned, and the length, which is checked apart."""
+_ARCHITECTURE = ("model.spec.", "model.network")
 _FIRST_CHANGENET = ("model.spec.fine", "model.spec.middle", "data._target_")
 
 
@@ -24,7 +27,8 @@ def _config_in(folder: Path) -> Settings | None:
 
 
 def _newest_checkpoint(folder: Path) -> Path | None:
-    for path in sorted(folder.glob("checkpoints/*.ckpt"), key=lambda path: -path.stat().st_mtime_ns):
+    paths = (path for path in folder.glob("checkpoints/*.ckpt") if path.name != "best.ckpt")
+    for path in sorted(paths, key=lambda path: -path.stat().st_mtime_ns):
         with suppress(SarcdError):  # A kill can cut the newest short.
             if read_file(path).get("optimizer_states"):
                 return path
@@ -45,7 +49,9 @@ def _check_same(cfg: DictConfig, stored: Settings, place: Path, job: Job, fix: s
     earlier = dict(flattened(stored))
     _keep_first_changenet(cfg, earlier, job)
     now = dict(flattened(OmegaConf.to_container(cfg, resolve=True)))  # type: ignore[arg-type]
-    keys = (key for key in {**earlier, **now} if not key.startswith(_FREE) and (key in earlier or job.sets(key)))
+    free = _FREE + _ARCHITECTURE * (earlier.get("init") is not None)  # Which the file decided.
+    added = (key for key in now if job.sets(key) or key.startswith(("callbacks.", "model.network.")))
+    keys = (key for key in dict.fromkeys([*earlier, *added]) if not key.startswith(free))
     ignored = ("init",) if cfg.ckpt is not None and not job.sets("init") else ()
     differing = [
         f"{key} ({earlier.get(key)}, now {now.get(key)})"

@@ -1,6 +1,9 @@
 """Callbacks that watch a run. They live in the training processes, and report through the last checkpoint."""
 
+import math
 import time
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +11,9 @@ import torch
 from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import TQDMProgressBar
 
-from sarcd.config import Settings
+from sarcd.config import Settings, flattened
 from sarcd.errors import SarcdError
+from sarcd.nets.weights import read_file
 from sarcd.training.resuming import CONFIG_KEY
 
 _CHECK_EVERY = 20
@@ -20,28 +24,71 @@ def diverged(step: int) -> SarcdError:
     return SarcdError(f"training diverged by step {step}, so no weights were written; lower optimizer.lr")
 
 
-class Watch(Callback):
-    """Stops a run that diverges, notes its first figure and its wait for data, and saves its last checkpoint."""
+def not_logged(monitor: str, figures: Iterable[str]) -> SarcdError:
+    return SarcdError(f"monitor is {monitor!r}, which this run does not log; use one of: {', '.join(figures)}")
 
-    def __init__(self, config: Settings, last: Path) -> None:
-        self.config, self.last = config, last
+
+class Watch(Callback):
+    """Stops a run that diverges, notes its first figure and its wait for data, and keeps the best and last checkpoint.
+
+    Times ``sign``, more of the figure ``monitor`` is better.
+    """
+
+    def __init__(self, config: Settings, folder: Path, monitor: str, sign: int) -> None:
+        self.config, self.last, self.best, self.monitor = config, folder / "last.ckpt", folder / "best.ckpt", monitor
+        self.sign, self.figures = sign, dict[str, float]()
         self.first_figure: float | None = None
         self.waited = self.worked = 0.0
         self._since: float | None = None
+        self._learns, self._best_figure = False, self.best_figure()
+
+    def best_figure(self) -> float | None:
+        """That of the best checkpoint, which may be newer than the one that a run resumes from."""
+        with suppress(SarcdError, KeyError):
+            return read_file(self.best)["callbacks"]["Watch"]["figures"][self.monitor]
+        return None
+
+    def is_better(self, figure: float, than: float | None) -> bool:
+        return math.isfinite(figure) and (than is None or self.sign * (figure - than) > 0)
 
     def state_dict(self) -> dict[str, Any]:
-        return {"first_figure": self.first_figure, "waited": self.waited, "worked": self.worked}
+        return {
+            "first_figure": self.first_figure,
+            "waited": self.waited,
+            "worked": self.worked,
+            "figures": self.figures,
+        }
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.first_figure = state_dict["first_figure"]
+        self.first_figure, self.figures = state_dict["first_figure"], state_dict.get("figures", {})
 
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         checkpoint[CONFIG_KEY] = self.config
 
+    def on_fit_start(self, trainer: Trainer, module: Any) -> None:
+        settings = {key: str(x) if isinstance(x, list) else x for key, x in flattened(self.config)}
+        for logger in trainer.loggers:
+            logger.log_hyperparams({key: x for key, x in settings.items() if not key.startswith("fine_tune")})
+
+    def _note_figures(self, trainer: Trainer) -> None:
+        self.figures = self.figures | {key: float(value) for key, value in trainer.callback_metrics.items()}
+
     def on_validation_end(self, trainer: Trainer, module: Any) -> None:
-        if trainer.sanity_checking and trainer.global_step == 0:
-            self.first_figure = float(trainer.callback_metrics[module.monitor])
         self._since = None
+        if trainer.state.fn != "fit" or (trainer.sanity_checking and trainer.global_step):
+            return
+        self._note_figures(trainer)
+        figure = self.figures.get(self.monitor)
+        if trainer.sanity_checking:
+            self.first_figure, self.figures = figure, {}
+        elif figure is None:
+            raise not_logged(self.monitor, self.figures)
+        elif trainer.strategy.broadcast(self.is_better(figure, self._best_figure)):
+            self._best_figure = figure
+            trainer.save_checkpoint(self.best, weights_only=False)
+
+    def on_before_optimizer_step(self, trainer: Trainer, module: Any, optimizer: Any) -> None:
+        self._learns = self._learns or any(weight.grad is not None for weight in module.network.parameters())
 
     def on_train_batch_start(self, trainer: Trainer, module: Any, batch: Any, index: int) -> None:
         now = time.perf_counter()
@@ -58,8 +105,14 @@ class Watch(Callback):
             is_sound = bool(torch.stack([value.isfinite().all() for value in values]).all())
             if not trainer.strategy.reduce_boolean_decision(is_sound, all=True):
                 raise diverged(step)
+            if not self._learns:
+                raise SarcdError(
+                    f"{type(module).__name__}: does not train its `network`, which is what is exported; "
+                    "keep the trained one there, or name it by +model.network._target_="
+                )
 
     def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        self._note_figures(trainer)
         trainer.save_checkpoint(self.last, weights_only=False)
 
 

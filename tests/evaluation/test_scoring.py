@@ -99,3 +99,20 @@ def test_the_command(cli):
     assert "FP 20  FN 20" in cli("score", "map.png", "truth.png")
     assert json.loads(cli("score", "map.png", "truth.png", "--json"))["recall"] == pytest.approx(11 / 12)
     assert "differ in size" in cli.fails("score", "map.png", "small.png")
+
+
+def test_a_map_of_minus_one_and_one_has_two_classes():
+    half = MASK & (np.arange(MASK.shape[1]) < MASK.any(0).argmax() + 10)
+    signed = sarcd.score(np.where(half, 1, -1), np.where(MASK, 1.0, -1.0))
+    assert signed == sarcd.score(half, MASK) and signed.fn > 0
+    assert signed.notes == ("the map: 1 is changed and -1 unchanged", "the truth mask: 1 is changed and -1 unchanged")
+
+
+def test_ambiguous_masks_are_refused(tmp_path):
+    with pytest.raises(SarcdError, match="darker, unchanged or nodata"):
+        sarcd.score(MASK * np.where(np.arange(MASK.shape[1]) % 2, 1, -1), MASK)
+    truth = MASK * np.uint8(255)
+    truth[0, 0] = 1
+    with pytest.raises(SarcdError, match="may be change or nodata"):
+        sarcd.score(MASK, truth)
+    assert sarcd.score(truth == 1, write(tmp_path / "truth.tif", truth, nodata=255)).tp == 1

@@ -1,12 +1,14 @@
 """sarcd as something to build on."""
 
+import json
 import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import reference
-from support import ROOT, flood_pair, quiet_dates, write, write_pair
+from support import ROOT, flood_pair, quiet_dates, read, write, write_pair
 
 import sarcd
 
@@ -37,6 +39,14 @@ def test_the_example_of_ops():
 
 def test_the_example_of_a_new_method(tmp_path):
     assert re.search(r"kappa 9[5-9]", example("new_method.py", *write_pair(tmp_path)))
+
+
+def test_the_example_of_ones_own_network(tmp_path):
+    printed = example("own_network.py", tmp_path, "trainer.enable_progress_bar=false", "trainer.max_steps=40")
+    rows = json.loads((tmp_path / "ranking.json").read_text())["results"]
+    assert "Ranked by val/psnr" in printed and sorted("Dilated" in row["label"] for row in rows) == [False, True]
+    assert rows[0]["mean"] > rows[1]["mean"] and all(row["runs"] == 2 and row["deviation"] > 0 for row in rows)
+    assert np.log(read(tmp_path / "clean.tif")).std() < np.log(read(tmp_path / "demo/after.tif")).std()
 
 
 def test_the_example_of_fine_tuning(tmp_path):

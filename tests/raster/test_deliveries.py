@@ -49,13 +49,13 @@ def moved(down, right):
 
 @pytest.mark.parametrize("seed", range(39))
 def test_any_encoding_container_and_split_gives_the_same_map(tmp_path, seed):
-    dice, pair = random.Random(seed), scene(seed=seed)
+    rng, pair = random.Random(seed), scene(seed=seed)
     encode, scale, is_exact = list(ENCODINGS.values())[seed % len(ENCODINGS)]
     dates = []
     for index, values in enumerate(pair):
         (folder := tmp_path / f"date{index}").mkdir()
-        cuts = [[0, N] if dice.random() < 0.5 else [0, dice.randint(90, 160), N] for _ in range(2)]
-        more, stored = dice.choice((0, 10)), encode(values)
+        cuts = [[0, N] if rng.random() < 0.5 else [0, rng.randint(90, 160), N] for _ in range(2)]
+        more, stored = rng.choice((0, 10)), encode(values)
         paths = [
             write(
                 folder / f"part{top}-{left}.tif", stored[top : bottom + more, left : right + more], **moved(top, left)
@@ -386,8 +386,8 @@ def test_a_papers_method_takes_grey_levels_as_they_are(method):
 
 
 def test_no_crop_of_bern_is_read_as_db(data):
-    pair, dice = [read(path) for path in scene_files(data, "bern")[:2]], random.Random(0)
+    pair, rng = [read(path) for path in scene_files(data, "bern")[:2]], random.Random(0)
     for _ in range(24):
-        top, left, side = dice.randint(0, 100), dice.randint(0, 100), dice.randint(120, 200)
+        top, left, side = rng.randint(0, 100), rng.randint(0, 100), rng.randint(120, 200)
         crops = [image[top : top + side, left : left + side] for image in pair]
         assert sarcd.detect(*crops).reading["scale"] == ["amplitude"] * 2

@@ -107,6 +107,19 @@ def test_tracks_are_told_by_the_repeat_and_pooled_into_one_timeline(start):
     assert sarcd.series(cube(dates, TURNS), track="B").dates == TURNS[1::2]
 
 
+def test_tracks_in_s1tilings_names(tmp_path):
+    for index, (day, images) in enumerate(zip(days(12), two_tracks(planted(quiet_dates(12))), strict=True)):
+        for name, image in zip(("vv", "vh"), images, strict=True):
+            write(tmp_path / f"s1a_11SKU_{name}_{('DES_037', 'ASC_132')[index % 2]}_{day:%Y%m%d}txxxxxx.tif", image)
+    assert is_right(sarcd.series(tmp_path)) and len(sarcd.series(tmp_path, track=132).dates) == 6
+
+
+def test_a_date_in_other_polarisations_is_left_out():
+    dates = np.concatenate([planted(quiet_dates(12)), np.full((12, 2, *SHAPE), np.nan, np.float32)], 1)
+    dates[3] = dates[3, [2, 3, 0, 1]]
+    assert is_right(sarcd.series(cube(dates, days(12), ("vv", "vh", "hh", "hv"))), 5)
+
+
 def test_a_second_track_shows_a_smaller_step():
     dates = two_tracks(planted(quiet_dates(20, looks=2), 10, -3.5, LINE))
     times = [datetime(2023, 1, 5, 6 + 12 * (at % 2)) + timedelta(12 * (at // 2)) for at in range(20)]

@@ -154,3 +154,11 @@ def test_hydras_help_passes_the_check_that_python_3_14_makes(cli, monkeypatch):
     )
     monkeypatch.setattr(argparse._ActionsContainer, "add_argument", add_and_check)
     assert "max_steps" in cli("train", "--cfg", "job")
+
+
+def test_a_card_that_is_newer_than_torch(cards, monkeypatch):
+    cards((12, 0))
+    with pytest.raises(SarcdError, match=r"sm_120.*up to sm_90.*pip install"):
+        trainer_options(GPU, Job())
+    monkeypatch.setattr(torch.cuda, "get_arch_list", lambda: ["sm_90", "compute_90"])  # The driver compiles that.
+    assert resolve_device("auto").type == "cuda"

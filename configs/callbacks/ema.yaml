@@ -1,0 +1,3 @@
+ema:
+  _target_: sarcd.training.averaging.Ema
+  decay: 0.999

@@ -1,0 +1,3 @@
+# Fine-tune with the defaults for training from scratch.
+series: {}
+weights: {}

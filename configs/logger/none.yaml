@@ -1,0 +1,2 @@
+# No logs beside metrics.json.
+tensorboard: null

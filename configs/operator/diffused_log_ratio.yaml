@@ -1,0 +1,3 @@
+_target_: sarcd.methods.operators.DiffusedLogRatio
+iterations: 5
+offset: 1.0

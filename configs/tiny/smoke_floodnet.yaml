@@ -1,0 +1,2 @@
+model:
+  spec: { fine: 8, middle: 12, coarse: 16 }

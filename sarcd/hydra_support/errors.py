@@ -1,0 +1,49 @@
+"""Hydra's and OmegaConf's errors in one line."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hydra.errors import HydraException, InstantiationException, MissingConfigException
+from omegaconf.errors import OmegaConfBaseException
+
+from sarcd.errors import SarcdError, first_line
+
+_SWEEP_PLUGINS = ("joblib", "submitit_local", "submitit_slurm")
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn the errors of Hydra and OmegaConf into one line that says what to do."""
+    try:
+        yield
+    except MissingConfigException as error:
+        choices = f"use one of: {', '.join(error.options)}" if error.options else "check the name"
+        group, _, name = str(error.missing_cfg_file).rpartition("/")
+        if name in _SWEEP_PLUGINS:
+            raise SarcdError(f"Hydra's {name} plugin is missing; install the extra: pip install '.[sweeps]'") from error
+        raise SarcdError(f"unknown {group or 'config'} {name!r}; {choices}") from error
+    except RuntimeError as error:
+        if '"srun"' in str(error):  # submitit has no class for this.
+            raise SarcdError("Slurm's srun is not on this machine; use a login node, or launcher=parallel") from error
+        if "sarcd_search" in str(error):
+            raise SarcdError("the search plugin is missing; install sarcd again: pip install '.[sweeps]'") from error
+        raise
+    except InstantiationException as error:
+        cause: BaseException = error
+        while isinstance(cause, InstantiationException) and cause.__cause__ is not None:
+            cause = cause.__cause__
+        if isinstance(cause, SarcdError):
+            raise cause from None
+        if isinstance(cause, ImportError) and "optuna" in str(cause):
+            raise SarcdError("Optuna is missing; install the extra: pip install '.[sweeps]'") from error
+        if isinstance(cause, ImportError) and (package := re.search("wandb|mlflow", str(cause))):
+            raise SarcdError(f"{package[0]} is missing; install the extra: pip install '.[{package[0]}]'") from error
+        raise SarcdError(f"cannot build the config ({first_line(cause)}); check its keys and values") from error
+    except (HydraException, OmegaConfBaseException) as error:
+        if key := re.match(r"Could not override '(.+?)'", str(error)):
+            raise SarcdError(f"unknown config key {key[1]!r}; list the keys with --cfg job") from error
+        raise SarcdError(
+            f"bad override ({first_line(error)}); write key=value, and quote a value that has ',', '=' or "
+            "non-ASCII letters: \"key='value'\""
+        ) from error

@@ -1,0 +1,166 @@
+"""A Hydra sweeper on Optuna that stores its study, resumes it, and goes on after a trial fails."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import ChoiceSweep, IntervalSweep, Override, RangeSweep, Transformer
+from hydra.core.plugins import Plugins
+from hydra.core.singleton import Singleton
+from hydra.core.utils import JobReturn, JobStatus, setup_globals
+from hydra.plugins.sweeper import Sweeper
+from omegaconf import DictConfig, OmegaConf
+
+from sarcd.errors import SarcdError, check_number, first_line
+from sarcd.files import write_text
+
+STORE = "search.db"
+_KILLED = ("TerminatedWorkerError", "BrokenProcessPool", "UncompletedJobError")
+"""What the launchers raise when a job's process dies."""
+_YARDSTICKS = ("dataset", "task", "views", "seed", "looks", "pairs", "monitor", "mode", "data.validation_batches")
+"""Keys that choose what is measured. A search over one would find the easiest scene or the luckiest seed."""
+
+
+def _launch(state: Any, launcher: Any, jobs: list[tuple[str, ...]], first: int) -> Sequence[Any]:
+    setup_globals()
+    Singleton.set_state(state)
+    return launcher.launch(jobs, initial_job_idx=first)
+
+
+def _distribution(override: Override) -> Any:
+    from optuna import distributions
+
+    sweep = override.value()
+    if isinstance(sweep, IntervalSweep):
+        whole = isinstance(sweep.start, int) and isinstance(sweep.end, int)
+        kind: Any = distributions.IntDistribution if whole else distributions.FloatDistribution
+        return kind(sweep.start, sweep.end, log="log" in sweep.tags)
+    if isinstance(sweep, RangeSweep) and not sweep.shuffle:
+        whole = all(isinstance(number, int) for number in (sweep.start, sweep.stop, sweep.step))
+        kind = distributions.IntDistribution if whole else distributions.FloatDistribution
+        return kind(sweep.start, sweep.stop, step=sweep.step)
+    assert isinstance(sweep, ChoiceSweep | RangeSweep)
+    return distributions.CategoricalDistribution(list(override.sweep_iterator(Transformer.encode)))  # type: ignore[arg-type]
+
+
+class Search(Sweeper):
+    """Trial n runs in the sweep's folder n, so one that was cut off resumes from its own checkpoints."""
+
+    def __init__(
+        self,
+        sampler: Any,
+        direction: Any,
+        n_trials: int,
+        n_jobs: int,
+        storage: str | None,
+        study_name: str | None,
+        params: Any,
+    ) -> None:
+        check_number("hydra.sweeper.n_trials", n_trials, 1, whole=True)
+        check_number("hydra.sweeper.n_jobs", n_jobs, 1, whole=True)
+        self.sampler, self.direction, self.n_trials, self.n_jobs = sampler, direction.lower(), n_trials, n_jobs
+        self.storage, self.study_name, self.params = storage, study_name or "search", dict(params or {})
+
+    def setup(self, *, hydra_context: Any, task_function: Any, config: DictConfig) -> None:
+        self.config, self.hydra_context, self.folder = config, hydra_context, Path(config.hydra.sweep.dir).absolute()
+        self.launcher = Plugins.instance().instantiate_launcher(
+            hydra_context=hydra_context, task_function=task_function, config=config
+        )
+
+    def _study(self, asked: dict[str, str]) -> Any:
+        """The stored study, if it was of the same search."""
+        import optuna
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        storage = self.storage or f"sqlite:///{self.folder / STORE}"
+        try:
+            study = optuna.create_study(
+                storage=storage,
+                sampler=self.sampler,
+                study_name=self.study_name,
+                direction=self.direction,
+                load_if_exists=True,
+            )
+        except Exception as error:  # Each database has errors of its own.
+            raise SarcdError(
+                f"the search cannot be stored ({first_line(error)}); check hydra.sweeper.storage"
+            ) from error
+        earlier = (
+            study.user_attrs.get("overrides", asked)
+            if any(trial.value is not None for trial in study.trials)
+            else asked
+        )
+        if differing := sorted(key for key in asked.keys() | earlier.keys() if asked.get(key) != earlier.get(key)):
+            raise SarcdError(
+                f"{self.folder}: holds another search, which differs in {', '.join(differing)}; choose another out="
+            )
+        study.set_user_attr("overrides", asked)
+        if study.trials:  # The same seed would propose the same trials again.
+            study.sampler.reseed_rng()
+        return study
+
+    def _launched(self, jobs: list[tuple[str, ...]], first: int) -> Sequence[Any]:
+        """The jobs' returns. Once a trial has been cut off, jobs that would run in this process get their own."""
+        assert self.launcher is not None
+        if not self.isolates or "BasicLauncher" not in type(self.launcher).__name__:
+            return self.launcher.launch(jobs, initial_job_idx=first)
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        with ProcessPoolExecutor(1) as process:
+            return process.submit(_launch, Singleton.get_state(), self.launcher, jobs, first).result()
+
+    def _run(self, study: Any, trials: list[Any], fixed: list[str]) -> BaseException | None:
+        """Launch trials of consecutive numbers, record them, and return the error of one that failed."""
+        import optuna
+
+        jobs = [(*fixed, *(f"{key}={value}" for key, value in trial.params.items())) for trial in trials]
+        self.validate_batch_is_legal(jobs)
+        try:
+            returns = self._launched(jobs, trials[0].number)
+        except Exception as error:
+            if type(error).__name__ not in _KILLED:
+                raise
+            if len(trials) > 1:  # Each alone, to tell whose process it was.
+                return next(filter(None, [self._run(study, [trial], fixed) for trial in trials]), None)
+            killed = SarcdError("its process was killed, most likely out of memory or time; narrow the search")
+            returns = [JobReturn(status=JobStatus.FAILED, _return_value=killed)]
+        failure = None
+        for trial, job in zip(trials, returns, strict=True):
+            try:
+                if not math.isfinite(value := float(job.return_value)):
+                    raise SarcdError(f"its figure is {value}")
+                study.tell(trial.number, value)
+            except Exception as error:
+                print(f"trial {trial.number} failed: {first_line(failure := error)}", flush=True)
+                study.tell(trial.number, state=optuna.trial.TrialState.FAIL)
+        return failure
+
+    def sweep(self, arguments: list[str]) -> None:
+        parsed = OverridesParser.create().parse_overrides([*(f"{k}={v}" for k, v in self.params.items()), *arguments])
+        overrides = {override.get_key_element(): override for override in parsed}
+        space = {key: _distribution(override) for key, override in overrides.items() if override.is_sweep_override()}
+        if stray := [key for key in space if f"{key.lstrip('+')}.".startswith(tuple(f"{own}." for own in _YARDSTICKS))]:
+            fix = "write dataset.scenes=[A,B]" if "dataset" in stray[0] else "give it one value"
+            raise SarcdError(f"a search would choose the {stray[0]} that scores best, which compares nothing; {fix}")
+        fixed = [str(override.input_line) for key, override in overrides.items() if key not in space]
+        free = ("out", "launcher", "hydra", "data.workers", "trainer.enable_progress_bar")
+        study = self._study(
+            {key: str(o.input_line) for key, o in overrides.items() if not key.lstrip("+").startswith(free)}
+        )
+        failure, cut_off = None, [trial for trial in study.trials if not trial.state.is_finished()]
+        self.isolates = bool(cut_off)
+        for trial in cut_off:
+            failure = self._run(study, [trial], fixed) or failure
+        while (missing := self.n_trials - len(study.trials)) > 0:
+            failure = self._run(study, [study.ask(space) for _ in range(min(self.n_jobs, missing))], fixed) or failure
+        if not any(trial.value is not None for trial in study.trials):
+            raise failure or SarcdError(f"{self.folder}: every trial failed; raise hydra.sweeper.n_trials")
+        best = {"name": "optuna", "best_params": study.best_params, "best_value": study.best_value}
+        write_text(self.folder / "optimization_results.yaml", OmegaConf.to_yaml(best))
+        print(
+            f"best of {len(study.trials)} trials: {study.best_value:.4g} "
+            f"in trial {study.best_trial.number}, with {study.best_params}"
+        )
