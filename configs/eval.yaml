@@ -5,6 +5,8 @@ defaults:
   - preset: none # a scene's name, or "scene" for each scene's own
   - operator: null # replaces the method's
   - classifier: null # replaces the method's
+  - preclassifier: null # replaces a self-training method's
+  - network: null # likewise
   - experiment: null
   - search: null
   - launcher: null

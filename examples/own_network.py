@@ -33,5 +33,5 @@ if __name__ == "__main__":
     sweep = ["train", "-m", "experiment=smoke", networks, "seed=0,1", f"out='{out}'", *sys.argv[2:]]
     subprocess.run([*sarcd, *sweep], check=True)
     subprocess.run([*sarcd, "demo", "--out", out / "demo"], check=True)
-    weights = ["--weights", out / "2" / "weights.pt", "--trust-code"]
+    weights = ["--weights", f"{out}/2/weights.pt", "--trust-code"]
     subprocess.run([*sarcd, "despeckle", out / "demo/after.tif", *weights, "--out", out / "clean.tif"], check=True)

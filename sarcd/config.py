@@ -21,7 +21,7 @@ from sarcd.files import PathLike, read_text, write_text
 from sarcd.hydra_support.errors import explained
 
 Settings = dict[str, Any]
-PARTS = ("operator", "classifier")
+PARTS = ("operator", "classifier", "preclassifier", "network")
 """The groups whose members can be swapped into a method."""
 _NOT_SCENES = ("none", "scene")
 

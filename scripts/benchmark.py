@@ -168,6 +168,27 @@ def series(args: argparse.Namespace) -> list[list[object]]:
     return rows
 
 
+def _pairs_a_second(kind: str, batch_size: int, echo: int) -> float:
+    import torch
+
+    from sarcd.training import pairs
+
+    torch.set_num_threads(1)
+    data = getattr(pairs, kind)(echo=echo, batch_size=batch_size, patch=96, validation_batches=1, workers=0, seed=0)
+    batches, count = iter(data.train_dataloader()), 600 // batch_size
+    next(batches)
+    start = time.perf_counter()
+    return sum(len(next(batches)["after"]) for _ in range(count)) / (time.perf_counter() - start)
+
+
+def simulators(args: argparse.Namespace) -> list[list[object]]:
+    """Pairs of 96 pixels a second, on one core."""
+    cases = [(size, echo) for size in (12, 48) for echo in (1, 3)]
+    rows: list[list[object]] = [["pairs a second", *(f"batch {size}, echo {echo}" for size, echo in cases)]]
+    kinds = ("ChangeData", "FloodData")
+    return rows + [[kind, *(round(in_fresh_process(_pairs_a_second, kind, *own)) for own in cases)] for kind in kinds]
+
+
 def start_up(args: argparse.Namespace) -> list[list[object]]:
     from sarcd.data.benchmark import benchmark_pair
 
@@ -185,6 +206,7 @@ def start_up(args: argparse.Namespace) -> list[list[object]]:
 
 def main() -> None:
     parts = {"peers": compare, "scenes": scenes, "ratios": ratios, "series": series, "start-up": start_up}
+    parts |= {"simulators": simulators}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts, default="peers")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="cases, or for scenes methods and 'despeckle'")

@@ -15,9 +15,8 @@ import torch
 import sarcd
 from sarcd.cli.main import main as sarcd_main
 from sarcd.data.benchmark import data_folder
+from sarcd.evaluation.despeckling import on_real, read_dates
 from sarcd.evaluation.tables import Record, markdown, read_records
-from sarcd.ops import log_level
-from sarcd.ops.pyramids import DB
 
 PLACES = {"land_1, land_3 (tuned on)": ("land_1", "land_3"), "land_2, land_4 (set aside)": ("land_2", "land_4")}
 SEAS = ("sea_1", "sea_2", "sea_3")
@@ -155,13 +154,14 @@ def series() -> str:
 
 def _against_other_dates(place: Path, weights: Path | None) -> tuple[float, float]:
     """The deviation in dB from the other dates' mean log, less that mean's speckle; and the mean power's error."""
-    dates = [np.load(path) for path in sorted(place.glob("*.npy"))]
-    logs, own = DB * np.log(np.maximum(dates, 1e-3)), float(DB * log_level(torch.tensor(1.0))) ** 2 / (len(dates) - 1)
-    cleans = [sarcd.despeckle(date, scale="amplitude", weights=weights) for date in dates]
-    errors = [np.nanvar(DB * np.log(clean + 1e-3) - np.delete(logs, at, 0).mean(0)) for at, clean in enumerate(cleans)]
-    return float(np.sqrt(np.mean(errors) - own)), float(
-        10 * np.log10(np.nanmean(np.square(cleans)) / np.mean(np.square(dates)))
-    )
+    dates, cleans = read_dates(place, "amplitude"), []
+
+    def despeckled(date: torch.Tensor, looks: None) -> np.ndarray:
+        cleans.append(sarcd.despeckle(date, scale="amplitude", weights=weights))
+        return cleans[-1]
+
+    deviation = on_real(dates, despeckled)["deviation_db"] or 0.0
+    return deviation, float(10 * np.log10(np.nanmean(np.square(cleans)) / float(dates.square().nanmean())))
 
 
 def fine_tuning() -> str | None:

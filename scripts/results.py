@@ -15,13 +15,14 @@ import events
 import framing
 import measures
 import numpy as np
+import teacher
 import torch
 import tuning
 from PIL import Image
 
 import sarcd
 from sarcd.data.benchmark import SCENES, benchmark_pair, data_folder
-from sarcd.evaluation.tables import kappa_table, markdown
+from sarcd.evaluation.tables import kappa_rows, kappa_table, markdown
 from sarcd.files import write_text
 from sarcd.ops.speckle import add_speckle
 from sarcd.simulation.pairs import simulate_pair
@@ -35,6 +36,17 @@ BLOCK = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 def experiment(name: str) -> str:
     records = measures.evaluated("metrics", f"experiment={name}")
     return kappa_table(records, "", mean=name in ("defaults", "auto_ablation"))
+
+
+def baselines() -> str:
+    """With each method's mean over the scenes for which its printed figure is over 70."""
+    records = measures.evaluated("ranking", "-m", "experiment=baselines", "seed=0,1,2")
+    head, *rows = kappa_rows(records, "", mean=False)
+    for row in rows:
+        counted = [own for own in records if own["label"] == row[0] and (own["paper_kappa"] or 0) > 70]
+        ours, printed = np.mean([(100 * own["kappa"], own["paper_kappa"]) for own in counted], 0)
+        row.append(f"{ours:.2f} ({printed:.2f})")
+    return markdown([[*head, "mean where over 70"], *rows])
 
 
 def _mean_kappa(pairs: list[tuple[Any, Any, Any]], method: str) -> str:
@@ -118,6 +130,7 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", help="the markers' names (default: all)")
     wanted, special = parser.parse_args().tables, {"robustness": robustness, "quiet": quiet, "psnr": psnr}
     special |= {"leave_one_out": tuning.leave_one_out, "views": framing.views}
+    special |= {"taught": teacher.taught, "baselines": baselines}
     has_sets = all((data_folder() / name).is_dir() for name in ("series/land_1", "floods"))
     special |= {
         name: table if has_sets else lambda: None

@@ -17,6 +17,20 @@ rows:
     method: mrffcm
   - label: "morph_kmeans"
     method: morph_kmeans
+  - label: "pcanet"
+    method: pcanet
+  - label: "cwnn"
+    method: cwnn
+  - label: "ddnet"
+    method: ddnet
+  - label: "rusacd"
+    method: rusacd
+  - label: "msapnet"
+    method: msapnet
+  - label: "tv_kmeans"
+    method: tv_kmeans
+  - label: "dwt_flicm"
+    method: dwt_flicm
   - label: "flicm"
     method: flicm
   - label: "rflicm"

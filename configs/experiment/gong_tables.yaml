@@ -9,6 +9,10 @@ rows:
   - label: "FCM"
     method: logratio_fcm
     paper: {bern: 74.64, ottawa: 89.35, yellow_river: 57.47}
+  - label: "FCM, after 5 iterations of SRAD"
+    method: logratio_fcm
+    set: [+input_diffusion=5]
+    paper: {bern: 74.64, ottawa: 89.35, yellow_river: 57.47}
   - label: "FLICM"
     method: flicm
     paper: {bern: 80.45, ottawa: 90.52, yellow_river: 76.95}

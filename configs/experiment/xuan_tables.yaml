@@ -9,6 +9,10 @@ rows:
   - label: "FCM"
     method: logratio_fcm
     paper: {bern: 80.92, ottawa: 88.74, farmland: 70.39, coastline: 5.87, inland_water: 64.63}
+  - label: "FCM, after 12 iterations of SRAD"
+    method: logratio_fcm
+    set: [+input_diffusion=12]
+    paper: {bern: 80.92, ottawa: 88.74, farmland: 70.39, coastline: 5.87, inland_water: 64.63}
   - label: "FLICM"
     method: flicm
     paper: {bern: 84.87, ottawa: 94.49, farmland: 82.76, coastline: 71.43, inland_water: 72.84}

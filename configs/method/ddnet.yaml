@@ -20,8 +20,8 @@ preclassifier:
   iterations: 150
 sampler:
   _target_: sarcd.methods.learning.Sampler
-  unchanged: 7000
-  changed: 3000
+  unchanged: 3500 # ours; the authors draw 7000 and 3000
+  changed: 1500
   share: null
   blends: 0.0
   most_real_changed: null
@@ -38,7 +38,7 @@ training:
     lr: 0.001
     fused: true
   epochs: 50
-  batch_size: 128
+  batch_size: 256 # ours; the authors have 128
   loss: cross_entropy
 min_hole: 0
 min_area: 21

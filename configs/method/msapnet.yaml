@@ -5,11 +5,11 @@ seed: 0
 match_gain: false
 input_median: 1
 input_mean: 1
-input_sigma: 0.0
+input_sigma: 0.5
 operator:
   _target_: sarcd.methods.operators.DiffusedLogRatio
   iterations: 5
-  offset: 1.0
+  offset: 4.0
 median: 1
 preclassifier:
   _target_: sarcd.methods.pseudo_labels.HierarchicalFcm
@@ -43,4 +43,4 @@ training:
   batch_size: 128
   loss: cross_entropy
 min_hole: 0
-min_area: 21
+min_area: 41

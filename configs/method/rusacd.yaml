@@ -18,7 +18,7 @@ preclassifier:
   biases: [0.3, -0.2]
   scales: 6
   orientations: 12
-  anchoring: 0.5
+  anchoring: 0.35 # ours; their update is not published, and its constant is 0.5
   extremes: 200
 sampler:
   _target_: sarcd.methods.learning.Sampler

@@ -7,9 +7,9 @@ input_mean: 1
 input_sigma: 0.0
 operator:
   _target_: sarcd.methods.operators.TotalVariationRatio
-  weight: 0.2
+  weight: 0.6
   iterations: 30
-  offset: 1.0
+  offset: 10.0
 median: 1
 classifier:
   _target_: sarcd.methods.classifiers.KMeans

@@ -1,4 +1,4 @@
 _target_: sarcd.methods.operators.TotalVariationRatio
-weight: 0.2
+weight: 0.6
 iterations: 30
-offset: 1.0
+offset: 10.0

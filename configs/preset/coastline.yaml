@@ -7,3 +7,5 @@ methods:
     unchanged_radius: 4
     input_sigma: 0.9 # ours
     power: 1.0
+  ddnet:
+    preclassifier: two_maps # ours: hierarchical FCM splits the water's speckle, as under 1% of the scene has changed

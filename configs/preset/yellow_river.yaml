@@ -3,7 +3,6 @@ name: yellow_river
 methods:
   mrffcm:
     match_gain: true # ours: the dates differ by 1.7 dB
-    input_sigma: 0.8 # ours
-    median: 5 # ours
-    classifier:
-      pooled_variance: false
+    input_sigma: 0.0
+    operator: diffused_log_ratio # ours
+    operator.iterations: 30

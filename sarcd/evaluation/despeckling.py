@@ -144,7 +144,8 @@ def evaluate_despeckler(config: dict[str, Any], folder: Path, device: str) -> fl
             image, seed = read_clean(source), number + 2**16 * (config["seed"] or 0)
             records += [own | {"looks": looks} | on_clean(image, looks, seed, despeckled) for looks in levels]
         else:
-            records.append(own | on_real(read_dates(source, *map(config.get, ("scale", "band", "nodata"))), despeckled))
+            dates = read_dates(source, config["scale"], config["band"], config["nodata"])
+            records.append(own | on_real(dates, despeckled))
     if not records:
         raise SarcdError(f"{config['dataset']['path']}: holds no images; check dataset.path")
     known = {key: [record[key] for record in records if record.get(key) is not None] for key in FIGURES}

@@ -58,7 +58,11 @@ class EvaluationModule(LightningModule):
         result, truth, curve, scores = self._run(case, place := self._place(case))
         write_picture(self.folder / place / "errors.png", errors := error_picture(result, truth))
         names = {"label": case.label, "method": case.choice.name, "preset": case.choice.preset, "scene": case.pair.name}
-        more = {"paper_kappa": case.paper, "settings": case.choice.settings, "notes": [*result.notes, truth.note]}
+        more: Record = {
+            "paper_kappa": case.paper,
+            "settings": case.choice.settings,
+            "notes": [*result.notes, truth.note],
+        }
         more |= {"errors": f"{place}/errors.png", **(dict.fromkeys(AREAS) if curve is None else curve.areas)}
         for number, own in enumerate(scores):
             self.records.append(names | own.as_dict() | more | ({"view": number} if self.views > 1 else {}))

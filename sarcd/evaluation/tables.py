@@ -71,8 +71,10 @@ def pooled(records: list[Record], name: str) -> list[Record]:
     """For each label, one record of all its scenes' pixels together."""
     together = []
     for row in _by_label(records).values():
-        sums = {key: sum(record[key] or 0 for record in row.values()) for key in ("tp", "fp", "fn", "tn", "time")}
-        own = {"scene": name, "notes": [], "errors": None} | dict.fromkeys(AREAS)
+        sums: Record = {
+            key: sum(record[key] or 0 for record in row.values()) for key in ("tp", "fp", "fn", "tn", "time")
+        }
+        own: Record = {"scene": name, "notes": [], "errors": None} | dict.fromkeys(AREAS)
         together.append(next(iter(row.values())) | Metrics(**sums).as_dict() | own)
     return together
 

@@ -107,10 +107,10 @@ class Search(Sweeper):
         assert self.launcher is not None
         if not self.isolates or "BasicLauncher" not in type(self.launcher).__name__:
             return self.launcher.launch(jobs, initial_job_idx=first)
-        from joblib.externals.loky import ProcessPoolExecutor
+        from joblib.externals.loky import get_reusable_executor
 
-        with ProcessPoolExecutor(1) as process:
-            return process.submit(_launch, Singleton.get_state(), self.launcher, jobs, first).result()
+        process = get_reusable_executor(max_workers=1)  # A new one, if the last has died.
+        return process.submit(_launch, Singleton.get_state(), self.launcher, jobs, first).result()
 
     def _run(self, study: Any, trials: list[Any], fixed: list[str]) -> BaseException | None:
         """Launch trials of consecutive numbers, record them, and return the error of one that failed."""

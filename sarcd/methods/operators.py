@@ -104,9 +104,9 @@ class DiffusedLogRatio:
 class TotalVariationRatio:
     """The difference of the dates' logarithms, each denoised by total variation of this ``weight``."""
 
-    weight: float = 0.2
+    weight: float = 0.6
     iterations: int = 30
-    offset: float = 1.0
+    offset: float = 10.0
     blur = 1
 
     def __post_init__(self) -> None:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import torch
@@ -55,8 +56,9 @@ class SelfTraining(DifferenceMethod):
     """The ``operator`` makes a difference image, which the ``preclassifier`` labels. The ``sampler`` draws patches of
     the ``inputs``, ``patch`` pixels on a side, from which a fresh ``network`` learns by ``training``.
 
-    ``network`` makes a module from ``(N, inputs, patch, patch)`` to one or two logits. Unchanged holes of under
-    ``min_hole`` pixels are filled. A large scene is learned from its sample. The other keys are `DifferenceMethod`'s.
+    ``network`` makes a module from ``(N, inputs, patch, patch)`` to one or two logits, and is told ``channels`` and
+    ``patch`` if it takes them. Unchanged holes of under ``min_hole`` pixels are filled. A large scene is learned from
+    its sample. The other keys are `DifferenceMethod`'s.
     """
 
     bytes_per_pixel = 400
@@ -106,8 +108,10 @@ class SelfTraining(DifferenceMethod):
 
     def _fresh_network(self) -> nn.Module:
         if not isinstance(self.network, nn.Module):
+            shape, takes = {"channels": len(self.inputs), "patch": self.patch}, signature(self.network).parameters
+            given = getattr(self.network, "keywords", {})
             try:
-                return self.network()
+                return self.network(**{key: value for key, value in shape.items() if key in takes and key not in given})
             except TypeError as error:
                 raise SarcdError(f"network: cannot be built ({error}); check its keys") from error
         network = copy.deepcopy(self.network)  # It was built with the config, before the seed was set.

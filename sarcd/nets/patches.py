@@ -1,4 +1,4 @@
-"""Networks that classify a pixel from the ``(N, C, size, size)`` patch around it, and give two outputs.
+"""Networks that classify a pixel from the ``(N, channels, patch, patch)`` patch around it, and give two outputs.
 
 The second is for change. They are written from the papers' and their authors' descriptions.
 """
@@ -32,39 +32,61 @@ class CWNN(nn.Module):
 
     def forward(self, patches: Tensor) -> Tensor:
         large = F.interpolate(patches[:, :2] / 255, (14, 28), mode="bilinear")
-        return self.layers(large.reshape(-1, 1, 28, 28).contiguous(memory_format=torch.channels_last))
+        return self.layers(large.reshape(len(patches), 1, 28, 28).contiguous(memory_format=torch.channels_last))
 
 
-def _normalised(layer: nn.Conv2d) -> nn.Sequential:
-    return nn.Sequential(layer, nn.BatchNorm2d(layer.out_channels), nn.ReLU())
+class _Layer(nn.Module):
+    """A 3×3 or 1×1 convolution, batch norm and ReLU on ``(C, height, width, N)``.
+
+    On patches this small, one matrix product over the batch is faster than a convolution.
+    """
+
+    taps: Tensor
+
+    def __init__(self, inputs: int, outputs: int, shape: tuple[int, int] | None = None) -> None:
+        """With the patches' ``shape`` it is 3×3. It has no bias, which the norm would take out."""
+        super().__init__()
+        self.convolution = nn.Conv2d(inputs, outputs, 1 if shape is None else 3, bias=False)
+        self.norm, self.pixels = nn.BatchNorm1d(outputs), 1 if shape is None else shape[0] * shape[1]
+        impulses = torch.eye(self.pixels).view(-1, 1, *shape or (1, 1))
+        taps = impulses if shape is None else F.unfold(impulses, 3, padding=1).permute(1, 2, 0)
+        self.register_buffer("taps", taps.flatten(1), persistent=False)
+
+    def forward(self, patches: Tensor) -> Tensor:
+        outputs, inputs = self.convolution.weight.shape[:2]
+        matrix = (self.convolution.weight.flatten(2) @ self.taps).unflatten(2, (self.pixels, -1)).transpose(1, 2)
+        mixed = matrix.reshape(outputs * self.pixels, -1) @ patches.reshape(inputs * self.pixels, -1)
+        return self.norm(mixed.view(1, outputs, -1)).relu_().view(outputs, *patches.shape[1:])
 
 
 class _MultiRegion(nn.Module):
     """A convolution each for the whole patch, its three middle rows and its three middle columns."""
 
-    def __init__(self, inputs: int, width: int) -> None:
+    def __init__(self, inputs: int, width: int, size: int) -> None:
         super().__init__()
-        self.widen = _normalised(nn.Conv2d(inputs, 3 * width, 1, bias=False))
-        self.whole, self.rows, self.columns = (_normalised(nn.Conv2d(width, width, 3, padding=1)) for _ in range(3))
+        self.widen, self.rim = _Layer(inputs, 3 * width), (size - 3) // 2
+        self.whole, self.rows, self.columns = (
+            _Layer(width, width, own) for own in ((size, size), (3, size), (size, 3))
+        )
 
     def forward(self, patches: Tensor) -> Tensor:
-        whole, rows, columns = self.widen(patches).chunk(3, 1)
-        rim = (patches.shape[-1] - 3) // 2
-        rows, columns = self.rows(rows.narrow(2, rim, 3)), self.columns(columns.narrow(3, rim, 3))
-        return self.whole(whole) + F.pad(rows, (0, 0, rim, rim)) + F.pad(columns, (rim, rim))
+        (whole, rows, columns), rim = self.widen(patches).chunk(3), self.rim
+        rows, columns = self.rows(rows.narrow(1, rim, 3)), self.columns(columns.narrow(2, rim, 3))
+        return self.whole(whole) + F.pad(rows, (0, 0, 0, 0, rim, rim)) + F.pad(columns, (0, 0, rim, rim))
 
 
 class DDNet(nn.Module):
     """Qu et al. 2022: four multi-region blocks, beside the patch's DCT coefficients, half of which gate the others."""
 
-    def __init__(self, channels: int = 3, size: int = 7, width: int = 5) -> None:
+    def __init__(self, channels: int = 3, patch: int = 7, width: int = 5) -> None:
         super().__init__()
-        self.spatial = nn.Sequential(*(_MultiRegion(width if block else channels, width) for block in range(4)))
-        self.head = nn.Sequential(nn.Linear(width * size**2 + 32 * channels, 10), nn.Linear(10, 2))
+        self.spatial = nn.Sequential(*(_MultiRegion(width if at else channels, width, patch) for at in range(4)))
+        self.head = nn.Sequential(nn.Linear(width * patch**2 + 32 * channels, 10), nn.Linear(10, 2))
 
     def forward(self, patches: Tensor) -> Tensor:
+        spatial = self.spatial(patches.movedim(0, -1)).flatten(0, 2).T
         spectrum = dct2(F.interpolate(patches, 8, mode="bilinear", align_corners=True)).flatten(2)
-        return self.head(torch.cat([self.spatial(patches).flatten(1), F.glu(spectrum).flatten(1)], 1))
+        return self.head(torch.cat([spatial, F.glu(spectrum).flatten(1)], 1))
 
 
 class MSAPNet(nn.Module):
@@ -72,12 +94,14 @@ class MSAPNet(nn.Module):
 
     def __init__(self, channels: int = 3, width: int = 12, scales: Sequence[int] = (1, 3, 5, 7)) -> None:
         super().__init__()
-        self.features = nn.Sequential(nn.BatchNorm2d(channels), _normalised(nn.Conv2d(channels, width, 3)))
+        self.features = nn.Sequential(
+            nn.BatchNorm2d(channels), nn.Conv2d(channels, width, 3), nn.BatchNorm2d(width), nn.ReLU()
+        )
         self.head = nn.Sequential(nn.Linear(width * len(scales), 2 * width), nn.ReLU(), nn.Linear(2 * width, 2))
         self.scales = scales
 
     def forward(self, patches: Tensor) -> Tensor:
         features = self.features(patches)
-        side = features.shape[-1]
-        middles = (features.narrow(2, (side - own) // 2, own).narrow(3, (side - own) // 2, own) for own in self.scales)
+        rims = (max(features.shape[-1] - own, 0) // 2 for own in self.scales)
+        middles = (F.pad(features, (-rim,) * 4) for rim in rims)
         return self.head(torch.cat([middle.mean((2, 3)) for middle in middles], 1))

@@ -38,11 +38,14 @@ def wavelet_fusion(first: Tensor, second: Tensor, levels: int = 2, weight: float
     check_number("levels", levels, 1, 6, whole=True)
     check_number("weight", weight, 0, 1)
     reach = fusion_reach(levels)
-    both, details = pad_edges(torch.stack(torch.broadcast_tensors(floating(first), floating(second))), reach), []
+    both = pad_edges(torch.stack(torch.broadcast_tensors(floating(first), floating(second))), reach)
+    details: list[list[Tensor]] = []
     for level in range(levels):
         both, *highs = _split(both, 2**level)
         energies = (window_sum(band.detach().square(), 3) for band in highs)
-        details.append([torch.where(own[0] <= own[1], *band) for band, own in zip(highs, energies, strict=True)])
+        details.append(
+            [torch.where(own[0] <= own[1], band[0], band[1]) for band, own in zip(highs, energies, strict=True)]
+        )
     fused = torch.lerp(both[1], both[0], weight)
     for level in reversed(range(levels)):
         fused = _joined([fused, *details[level]], 2**level)

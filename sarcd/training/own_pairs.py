@@ -40,9 +40,9 @@ class Part:
         link = detection.method.survey(scene)
         ((_, (before, after, noise, valid)),) = scene.map(lambda tile: network_inputs(tile.dates, link))
         changed, known = Truth(pair.truth, grid, str(pair.before)).read(Window.whole(grid.shape))
-        valid = (np.ones_like(changed) if known is None else known) & (valid is None or valid[0].numpy())
+        counted = (np.ones_like(changed) if known is None else known) & (valid is None or valid[0].numpy())
         images = {"before": before[0].numpy(), "after": after[0].numpy(), "noise": noise[0].numpy()}
-        return cls(pair.name, images | {"changed": changed, "valid": valid})
+        return cls(pair.name, images | {"changed": changed, "valid": counted})
 
     @property
     def shape(self) -> tuple[int, ...]:

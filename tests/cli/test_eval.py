@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 from PIL import Image
-from support import ROOT, program, read, write_pair
+from support import BRIEFLY, ROOT, program, read, write_pair
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import sarcd
@@ -79,7 +79,7 @@ def test_what_is_typed_wins_over_a_preset_and_parts_swap(cli, tmp_path):
 @pytest.mark.parametrize("method", names("method"))
 def test_every_method_config(cli, tmp_path, method):
     level = ["method.level=0.03"] * (method == "omnibus")  # One pixel of three looks seldom reaches its usual 0.001.
-    cli("eval", *OWN, f"method={method}", *level)
+    cli("eval", *OWN, f"method={method}", *level, *(f"method.{own}" for own in BRIEFLY.get(method, [])))
     assert all(
         record["method"] == method and record["kappa"] > 0.5 for record in results(tmp_path / "run/metrics.json")
     )
@@ -181,7 +181,8 @@ TABLES = [name for name in names("experiment") if "rows" in OmegaConf.load(ROOT 
 
 @pytest.mark.parametrize("experiment", TABLES)
 def test_every_experiment_runs_its_rows(cli, tmp_path, experiment):
-    cli("eval", f"experiment={experiment}", "dataset.path=pairs/b", "out=run")
+    write_pair(tmp_path / "small", shape=(20, 24))
+    cli("eval", f"experiment={experiment}", "dataset.path=small", "out=run")
     rows = OmegaConf.load(ROOT / f"configs/experiment/{experiment}.yaml").rows
     assert [record["label"] for record in results(tmp_path / "run/metrics.json")] == [str(row.label) for row in rows]
 

@@ -58,9 +58,9 @@ def test_names_stay_text_in_latex():
 
 
 def test_a_sweep_of_seeds_gives_means_and_deviations(cli):
-    table = cli(*OWN, "-m", "method=ddnet,flicm", "seed=0,1").partition("Ranked by")[2]
+    table = cli(*OWN, "-m", "method=msapnet,flicm", "seed=0,1").partition("Ranked by")[2]
     rows, jobs = results("run/ranking.json"), [results(f"run/{job}/metrics.json")[0] for job in (0, 1)]
-    (learned,) = (row for row in rows if (row["label"], row["scene"]) == ("ddnet", "a"))
+    (learned,) = (row for row in rows if (row["label"], row["scene"]) == ("msapnet", "a"))
     kappas = [job["kappa"] for job in jobs]
     assert len(rows) == 4 and "±" in table and [job["settings"]["seed"] for job in jobs] == [0, 1]
     assert (learned["kappa"], learned["kappa_deviation"]) == pytest.approx((np.mean(kappas), np.std(kappas, ddof=1)))

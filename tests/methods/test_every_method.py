@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 from scipy import ndimage
-from support import METHODS, agreement, eight_bit, flood_pair, noise
+from support import BRIEFLY, METHODS, agreement, eight_bit, flood_pair, noise
 
 import sarcd
 from sarcd.config import choose_method, names
@@ -12,15 +12,19 @@ from sarcd.config import choose_method, names
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
+def detect(before, after, method, **options):
+    return sarcd.detect(before, after, method, overrides=BRIEFLY.get(method, []), **options)
+
+
 @every_method
 def test_a_flood_is_found_darker_and_the_same_each_time(method, device):
     before, after, truth = flood_pair((61, 75))
-    result = sarcd.detect(before, after, method, device=device)
+    result = detect(before, after, method, device=device)
     assert sarcd.score(result.changed, truth).kappa > 0.85
     assert (result.changed.dtype, result.score.dtype, result.direction.dtype) == (bool, np.float32, np.int8)
     assert np.array_equal(result.direction != 0, result.changed) and result.valid.all()
     assert np.mean(result.direction[truth & result.changed] == -1) > 0.99
-    assert np.array_equal(result.score, sarcd.detect(before, after, method, device=device).score)
+    assert np.array_equal(result.score, detect(before, after, method, device=device).score)
 
 
 @every_method
@@ -33,14 +37,14 @@ def test_identical_and_constant_images_give_an_empty_map(method):
         (flat * 0.0, flat * 0.0),
         (flat * 0.3, flat * 0.7),
     ]:
-        result = sarcd.detect(*pair, method)
+        result = detect(*pair, method)
         assert not result.changed.any() and np.isfinite(result.score).all()
 
 
 @every_method
 @pytest.mark.parametrize("shape", [(8, 8), (1, 1), (3, 37)])
 def test_tiny_images_work(method, shape):
-    result = sarcd.detect(noise(shape, 1), noise(shape, 2), method)
+    result = detect(noise(shape, 1), noise(shape, 2), method)
     assert result.changed.shape == shape and np.isfinite(result.score).all()
 
 
@@ -50,7 +54,7 @@ def test_nodata_stays_nodata_and_leaves_no_rim(method):
     rows, columns = np.indices(truth.shape)
     before[rows + columns > 150], after[30:36, 50:58] = np.nan, np.inf
     hole = ~np.isfinite(before + after)
-    result = sarcd.detect(before, after, method)
+    result = detect(before, after, method)
     assert np.array_equal(result.valid, ~hole) and not result.changed[hole].any() and np.isfinite(result.score).all()
     rim = ndimage.binary_dilation(hole, iterations=3) & ~hole
     assert agreement(result.changed[rim], truth[rim]) > 0.99
@@ -59,21 +63,21 @@ def test_nodata_stays_nodata_and_leaves_no_rim(method):
 @every_method
 def test_the_radiometric_scale_does_not_matter(method):
     before, after, _ = flood_pair((64, 80))
-    expected = sarcd.detect(before, after, method).changed
+    expected = detect(before, after, method).changed
     for convert in (
         lambda x: (x / 400) ** 2,
         lambda x: 20 * np.log10(x / 400),
         lambda x: np.round(x * 50).astype(np.uint16),
         lambda x: x * 1e-7,
     ):
-        assert agreement(sarcd.detect(convert(before), convert(after), method).changed, expected) >= 0.995
+        assert agreement(detect(convert(before), convert(after), method).changed, expected) >= 0.995
 
 
 @every_method
 def test_tiles_that_divide_nothing_give_the_untiled_map(method):
     before, after, _ = flood_pair((210, 263), looks=3, factor=0.35)
     before[:75, 130:] = np.nan  # Covers a whole tile.
-    whole, tiled = (sarcd.detect(before, after, method, tile=tile) for tile in (0, 67))
+    whole, tiled = (detect(before, after, method, tile=tile) for tile in (0, 67))
     assert np.array_equal(whole.valid, tiled.valid) and whole.changed.any()
     assert agreement(whole.changed, tiled.changed) >= (0.995 if method == "srmr_msmrfcm" else 0.9999)
 

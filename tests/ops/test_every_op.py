@@ -56,6 +56,10 @@ CALLS = {
     "fcm_membership": lambda a, b: ops.fcm_membership(a, torch.tensor([50.5, 180.5])).movedim(0, -1),
     "fill_invalid": lambda a, b: ops.fill_invalid(a, VALID, 0),
     "fitted_beta": lambda a, b: ops.fitted_beta(a / 255, 3),
+    "gabor_features": lambda a, b: ops.gabor_features(a, 3, 2),
+    "srad": one(ops.srad, 3),
+    "total_variation": one(ops.total_variation, 30, 5),
+    "wavelet_fusion": ops.wavelet_fusion,
     "gaussian_mean": one(ops.gaussian_mean, 1.0),
     "half_log": lambda a, b: ops.half_log(a, 1),
     "kept_texture": lambda a, b: ops.kept_texture((a / 100).log(), (a / 100 + b / 25).log()),
@@ -83,6 +87,7 @@ CALLS = {
 SINGLE = {
     "block_levels": lambda a, b: ops.block_levels(a),
     "block_log_ratios": partial(ops.block_log_ratios, size=4),
+    "fcm_points": lambda a, b: ops.fcm_points(a[:, :2], b[:2, :2], 5),
     "kmeans_plus_plus": lambda a, b: ops.kmeans_plus_plus(a, 3, torch.ones_like(a[:, 0]), seeded()),
     "land_gain": lambda a, b: ops.land_gain(a[:2] / 1000, torch.ones_like(a[0])),
     "local_gain": lambda a, b: ops.local_gain(a[None] / 2000, WEIGHTS, a.new_zeros(1)),

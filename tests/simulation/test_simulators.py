@@ -1,6 +1,13 @@
-import torch
+import io
 
-from sarcd.simulation import clean
+import numpy as np
+import pytest
+import torch
+from PIL import Image
+from scipy import ndimage
+from support import eight_bit, flood_pair
+
+from sarcd.simulation import clean, sensor
 from sarcd.simulation.change import change_sample
 from sarcd.simulation.floods import flood_sample
 from sarcd.simulation.pairs import simulate_pair
@@ -35,7 +42,7 @@ def test_clean_images_need_no_network():
 
 
 def test_the_wider_simulator_has_weak_change_quiet_ground_and_two_polarisations():
-    samples = [change_sample(64, Rng(seed)) for seed in range(120)]
+    samples = [change_sample(64, Rng(seed)) for seed in range(240)]
     assert all(value.isfinite().all() for sample in samples for value in sample.values())
     steps = torch.tensor([s["log_ratio"][0][s["changed"]].abs().median() for s in samples if s["changed"].any()])
     noise = torch.stack([sample["noise"][:, 1, 0, 0] for sample in samples])
@@ -49,3 +56,23 @@ def test_simulated_floods_are_new_water_and_darker():
     darkening = torch.stack([sample["before"][0] - sample["after"][0] for sample in samples])
     assert flooded.float().mean() > 0.1 and not (flooded & (before | ~after)).any()
     assert (darkening[flooded] > 0).float().mean() > 0.8 and abs(darkening[~after & ~before].median()) < 0.05
+
+
+def test_each_image_of_a_batch_has_its_own_looks_and_blur():
+    looks = torch.tensor([[1.0, 1.5], [3.0, 20.0]])
+    noise = sensor._speckle(
+        torch.ones(4, 1, 200, 200), looks.flatten(), torch.zeros(4, 2), torch.Generator().manual_seed(0)
+    )
+    assert noise.mean((1, 2, 3)) == pytest.approx([1] * 4, abs=0.02)
+    assert 1 / noise.var((1, 2, 3)) == pytest.approx(looks.flatten(), rel=0.05)
+    images = torch.from_numpy(flood_pair((20, 24))[0]).expand(2, -1, -1)
+    smooth, moved = sensor.blurred(images, torch.tensor([0.9, 0]), torch.tensor([[0.0, 0], [1, 0]]))
+    assert smooth.numpy() == pytest.approx(ndimage.gaussian_filter(images[0], 0.9, mode="nearest"), abs=1e-3)
+    assert torch.allclose(moved[:-1], images[0, 1:])
+
+
+def test_jpeg_loses_what_pillows_does():
+    image, buffer = eight_bit(flood_pair((40, 44))[0]), io.BytesIO()
+    Image.fromarray(image).save(buffer, "JPEG", quality=40)
+    ours = sensor.through_jpeg(torch.from_numpy(image).float()[None], torch.tensor([40.0]))[0].numpy()
+    assert abs(ours - np.asarray(Image.open(buffer))).mean() < 0.1 * abs(ours - image).mean()

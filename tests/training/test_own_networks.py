@@ -233,11 +233,11 @@ def metrics_of(path):
 
 
 def test_a_trial_that_kills_its_process_does_not_block_the_search(tmp_path):
-    space = ("search=learning_rate", "optimizer.lr=choice(0.01,0.02)", "hydra.sweeper.n_trials=4")
+    space = ("search=learning_rate", "optimizer.lr=choice(0.01,0.02)", "hydra.sweeper.n_trials=3")
     search = (*SHORT, "-m", *space, "+callbacks.mine._target_=mine.Dies", "out=run")
     assert program(*search, cwd=tmp_path).returncode == -9
     again = program(*search, cwd=tmp_path)
-    assert again.returncode == 0 and "process was killed" in again.stdout and "best of 4" in again.stdout, again.stderr
+    assert again.returncode == 0 and "process was killed" in again.stdout and "best of 3" in again.stdout, again.stderr
 
 
 def labelled_pairs(folder, count):

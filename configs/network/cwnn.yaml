@@ -1,0 +1,2 @@
+_target_: sarcd.nets.CWNN
+_partial_: true

@@ -1,0 +1,2 @@
+_target_: sarcd.nets.DDNet
+_partial_: true
