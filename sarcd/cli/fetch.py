@@ -13,11 +13,11 @@ def run(arguments: list[str]) -> None:
     )
     parser.add_argument("--mirror", metavar="URL", help="a server laid out as URL/<repository>/<commit>/<path>")
     args = parser.parse(arguments)
-    from sarcd.data.benchmark import EVENTS, FLOODS, MORE_SCENES, SCENES, SERIES
+    from sarcd.data.benchmark import EVENTS, FLOODS, MORE_SCENES, OTHER_FLOODS, SCENES, SERIES
     from sarcd.data.fetch import credit, fetch_scene
     from sarcd.errors import check_choice
 
-    groups = {"all": (*SCENES, *MORE_SCENES), "floods": FLOODS, "series": SERIES, "events": EVENTS}
+    groups = {"all": (*SCENES, *MORE_SCENES), "floods": FLOODS + OTHER_FLOODS, "series": SERIES, "events": EVENTS}
     scenes = [scene for name in args.scenes or ["all"] for scene in groups.get(name, [name])]
     for scene in scenes:
         check_choice("scene", scene, [*groups, *(name for group in groups.values() for name in group)])

@@ -11,6 +11,7 @@ SCENES = ("bern", "ottawa", "sulzberger", "farmland", "yellow_river", "coastline
 """The eight, which are ``dataset=all``."""
 MORE_SCENES = ("sendai", "small_patches")
 FLOODS = ("ombria_train", "ombria_albania")
+OTHER_FLOODS = ("s1gfloods", "sen1floods11")
 SERIES = ("land_1", "land_2", "land_3", "land_4", "sea_1", "sea_2", "sea_3")
 EVENTS = ("riau", "poland_road", "crops")
 ROLES = ("before", "after", "truth")
@@ -38,7 +39,7 @@ def data_folder() -> Path:
 
 def scene_folder(scene: str) -> Path:
     """Of a scene, a set of flood tiles, a series or an event."""
-    groups = {"benchmark": (*SCENES, *MORE_SCENES), "floods": FLOODS, "series": SERIES, "events": EVENTS}
+    groups = {"benchmark": (*SCENES, *MORE_SCENES), "floods": FLOODS + OTHER_FLOODS, "series": SERIES, "events": EVENTS}
     folders = {name: folder for folder, names in groups.items() for name in names}
     check_choice("scene", scene, list(folders))
     return data_folder() / folders[scene] / scene

@@ -9,7 +9,9 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import quote
 
 import pooch
+from PIL import Image
 
+from sarcd.data.animations import pinned_picture
 from sarcd.data.benchmark import FLOODS, SERIES, data_folder, scene_folder
 from sarcd.errors import SarcdError
 from sarcd.files import atomic
@@ -39,6 +41,11 @@ _SETS: dict[tuple[str, ...], tuple[Source, str]] = {
     ),
 }
 """Where the files of ``sets.csv`` are, and whose work they are."""
+_CREDITS = {
+    "s1gfloods": "S1GFloods (Saleh et al. 2024), for research only, from Copernicus Sentinel-1 data",
+    "sen1floods11": "Sen1Floods11 (Bonafilia et al. 2020, whom users are asked to cite), labelled by its annotators, "
+    "from Copernicus Sentinel-1 data; no licence to redistribute is stated",
+}
 
 
 def _set_sources(name: str, origin: Source) -> dict[str, Source]:
@@ -62,12 +69,12 @@ def sources(scene: str) -> dict[str, Source]:
         if scene in names:
             return _set_sources(scene, origin)
     registry = json.loads((resources.files("sarcd.data") / "sources.json").read_text())
-    return {PurePosixPath(key).name: source for key, source in registry.items() if key.startswith(f"{scene}/")}
+    return {key.split("/", 1)[1]: source for key, source in registry.items() if key.startswith(f"{scene}/")}
 
 
 def credit(scene: str) -> str:
     repositories = sorted({f"https://github.com/{source['repository']}" for source in sources(scene).values()})
-    work = next((work for names, (_, work) in _SETS.items() if scene in names), None)
+    work = next((work for names, (_, work) in _SETS.items() if scene in names), _CREDITS.get(scene))
     return f"from {', '.join(repositories)}; {work or 'the mask is the work of the group that published the pair'}"
 
 
@@ -75,7 +82,8 @@ def _download(source: Source, mirror: str | None, folder: Path) -> Path:
     url = f"{(mirror or _GITHUB).rstrip('/')}/{source['repository']}/{source['commit']}/{quote(source['path'])}"
     pooch.get_logger().setLevel(logging.WARNING)
     try:
-        fetched = pooch.retrieve(url, source["sha256"], source["sha256"], data_folder() / "downloads")
+        name = source.get("sha256", f"{source['commit']}_{PurePosixPath(source['path']).name}")
+        fetched = pooch.retrieve(url, source.get("sha256"), name, data_folder() / "downloads")
     except OSError as error:  # Which the errors of requests are too, some of them besides being ValueErrors.
         raise SarcdError(
             f"{url}: cannot be downloaded ({type(error).__name__}); get the files on another machine with "
@@ -97,14 +105,26 @@ def _contents(download: Path, source: Source) -> bytes:
         )
 
 
+def _cut_out(path: Path, source: Source, mirror: str | None) -> None:
+    rows, pinned = int(source["rows"]), source["pixels_sha256"]
+    if path.is_file() and pinned_picture(path, rows, pinned) is not None:
+        return
+    download = _download(source, mirror, path.parent)
+    if (picture := pinned_picture(download, rows, pinned)) is None:
+        raise SarcdError(f"{download}: no frame has the pinned pixels of {path.name}; delete it and try again")
+    with atomic(path) as temporary:
+        Image.fromarray(picture).save(temporary, "PNG")
+
+
 def fetch_scene(scene: str, mirror: str | None = None) -> Path:
     """Make sure that the scene's folder holds the pinned files, and return it."""
     folder = scene_folder(scene)
     for name, source in sources(scene).items():
         path = folder / name
-        if path.is_file() and pooch.file_hash(str(path)) == source.get("member_sha256", source["sha256"]):
-            continue
-        contents = _contents(_download(source, mirror, folder), source)
-        with atomic(path) as temporary:
-            temporary.write_bytes(contents)
+        if "pixels_sha256" in source:
+            _cut_out(path, source, mirror)
+        elif not path.is_file() or pooch.file_hash(str(path)) != source.get("member_sha256", source["sha256"]):
+            contents = _contents(_download(source, mirror, folder), source)
+            with atomic(path) as temporary:
+                temporary.write_bytes(contents)
     return folder

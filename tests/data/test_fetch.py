@@ -5,9 +5,12 @@ import zipfile
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from sarcd.data import fetch
+from sarcd.data.animations import pixels_hash
 from sarcd.data.benchmark import FLOODS, MORE_SCENES, SCENES, SERIES, scene_folder
 
 
@@ -76,7 +79,7 @@ def test_the_registry_pins_the_real_files(data):
             assert digest == source.get("member_sha256", source["sha256"])
 
 
-@pytest.mark.parametrize("name", [*MORE_SCENES, *FLOODS, *SERIES])
+@pytest.mark.parametrize("name", [*MORE_SCENES, *FLOODS, *SERIES, "sen1floods11"])
 def test_the_registry_pins_the_further_sets(extra, name):
     folder = extra(scene_folder(name))
     pinned = {file: source["sha256"] for file, source in fetch.sources(name).items()}
@@ -89,3 +92,23 @@ def test_the_registry_pins_the_further_sets(extra, name):
 def test_a_set_of_tiles_goes_into_its_own_folder_with_its_credit(cli, server, tmp_path):
     assert "Copernicus Emergency Management" in cli("fetch", "floods", *server.command[2:])
     assert (tmp_path / "data/floods/ombria_albania/before.bmp").read_bytes() == b"first"
+
+
+def test_pictures_are_cut_out_of_animations(cli, server, tmp_path, monkeypatch):
+    frames = np.random.default_rng(0).integers(0, 256, (2, 30, 20), np.uint8)
+    Image.fromarray(frames[0]).save(server.folder / "a.gif", save_all=True, append_images=[Image.fromarray(frames[1])])
+    wanted = {"after": frames[1, 6:], "truth": ((frames[1] > 127) & (frames[0] < 128))[:24] * np.uint8(255)}
+    origin = {"repository": "owner/repo", "commit": "abc", "path": "a.gif", "rows": "24"}
+    sources = {f"x/{name}.png": origin | {"pixels_sha256": pixels_hash(own)} for name, own in wanted.items()}
+    monkeypatch.setattr(fetch, "sources", lambda scene: sources)
+    assert "research only" in cli("fetch", "s1gfloods", *server.command[2:])
+    for name, pixels in wanted.items():
+        assert np.array_equal(Image.open(tmp_path / f"data/floods/s1gfloods/x/{name}.png"), pixels)
+    sources["x/after.png"]["pixels_sha256"] = "0"
+    assert "no frame" in cli.fails("fetch", "s1gfloods", *server.command[2:])
+
+
+def test_the_registry_pins_the_pixels_of_s1gfloods(extra):
+    folder, sources = extra("floods/s1gfloods"), fetch.sources("s1gfloods")
+    assert len(sources) == 12
+    assert all(pixels_hash(np.asarray(Image.open(folder / n))) == own["pixels_sha256"] for n, own in sources.items())

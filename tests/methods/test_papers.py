@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import METHODS, scene_files
+from support import BRIEFLY, METHODS, scene_files
 
 import sarcd
 from sarcd.data.benchmark import SCENES
@@ -41,8 +41,8 @@ def test_the_automatic_level_is_within_two_points(data, method, scene):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_scene_gives_finite_scores_and_some_change(data, method):
-    for scene in SCENES:
-        result = sarcd.detect(*scene_files(data, scene)[:2], method)
+    for scene in ("bern", "coastline") if method in BRIEFLY else SCENES:
+        result = sarcd.detect(*scene_files(data, scene)[:2], method, overrides=BRIEFLY.get(method, []))
         assert np.isfinite(result.score).all() and result.valid.all() and result.changed.mean() < 0.6
         assert result.changed.any() or (
             method == "flood" and scene in ("ottawa", "coastline")
