@@ -69,7 +69,7 @@ class Smoothing:
     """Pixels within which a change lowers the thresholds."""
 
 
-SMOOTHINGS = (Smoothing(1.45, 2.1, 3), Smoothing(1, 1.1, 5), Smoothing(1, 1, 8))
+SMOOTHINGS = (Smoothing(1.45, 2.2, 3), Smoothing(1, 1.1, 5), Smoothing(1, 1, 8))
 
 
 @dataclass
