@@ -120,20 +120,6 @@ def calibrated_floods() -> str:
     return markdown(rows)
 
 
-def flood_tiles() -> str:
-    sets = {
-        "training, odd tiles (set aside)": ["dataset=ombria_train", "dataset.part=odd"],
-        "training, even tiles (tuned on)": ["dataset=ombria_train", "dataset.part=even"],
-        "Albania (watched while tuning)": ["dataset=ombria_albania"],
-    }
-    methods = ("flood", "flood_otsu", "auto")
-    rows = (
-        [name, *(f"{100 * evaluated('metrics', *own, f'method={m}')[0]['kappa']:.1f}" for m in methods)]
-        for name, own in sets.items()
-    )
-    return markdown([["", *methods], *rows])
-
-
 def series() -> str:
     """A lasting 3 dB step of radius 12, from each of six dates on, in the first 20 dates."""
     rows: list[list[object]] = [["method", "places", "right date (%)", "and lasting (%)", "other ground lasting (%)"]]
@@ -186,5 +172,5 @@ def fine_tuning() -> str | None:
 
 
 TABLES: dict[str, Any] = {
-    table.__name__: table for table in (planted, history, coasts, calibrated_floods, flood_tiles, series, fine_tuning)
+    table.__name__: table for table in (planted, history, coasts, calibrated_floods, series, fine_tuning)
 }

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import events
+import floods
 import framing
 import measures
 import numpy as np
@@ -134,7 +135,7 @@ def main() -> None:
     has_sets = all((data_folder() / name).is_dir() for name in ("series/land_1", "floods"))
     special |= {
         name: table if has_sets else lambda: None
-        for name, table in (measures.TABLES | framing.TABLES | events.TABLES).items()
+        for name, table in (measures.TABLES | framing.TABLES | events.TABLES | floods.TABLES).items()
     }
 
     def refreshed(block: re.Match[str]) -> str:

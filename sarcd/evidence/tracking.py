@@ -24,6 +24,8 @@ class Marks:
     """The ``(P, H, W)`` amplitudes that the date was compared with, at the date's own gain."""
     gain: Tensor | None = None
     """``(H, W)``: the log-ratio of the unchanged ground since the date before."""
+    wet: Tensor | None = None
+    """``(2, H, W)``, from a method that maps water: where it stood on the date before, and where on this."""
 
 
 def _within(step: Tensor, darker: Tensor, brighter: Tensor) -> Tensor:

@@ -84,5 +84,6 @@ class ResolvedMethod(SeriesMethod):
                 changed = enlarge(marks.changed.float(), factor, shape) > 0.5
                 reference = enlarge(marks.reference, factor, shape, marks.reference[0] > 0)
                 gain = None if marks.gain is None else enlarge(marks.gain, factor, shape)
-                marks = Marks(changed, tile.dates[index], reference, gain)
+                wet = None if marks.wet is None else enlarge(marks.wet.float(), factor, shape) > 0.5
+                marks = Marks(changed, tile.dates[index], reference, gain, wet)
             yield marks

@@ -9,6 +9,10 @@ from torch import Tensor
 from sarcd.nets.unet import UNet
 from sarcd.ops.pyramids import DB, halved
 
+_USUAL_DB = (-10.0, -17.0)
+"""The co- and cross-polarised backscatter of land in C-band."""
+_DARKEST_LAND_DB, _WIDEST_GAP_DB = -18.5, 12.5
+
 
 @dataclass(frozen=True)
 class FloodNetSpec:
@@ -31,6 +35,19 @@ class FloodNet(UNet):
         self.spec = spec
 
     @staticmethod
+    def land_or_usual(land_db: Tensor) -> Tensor:
+        """Calibrated levels ``(..., 2, P)`` of the two dates' brighter ground, as far as that can be land.
+
+        Calm water is darker than any land, and rough water has a wider gap between its polarisations. A date that
+        shows no land takes the other's levels, or else the usual ones.
+        """
+        co, usual = land_db[..., :1], land_db.new_tensor(_USUAL_DB[: land_db.shape[-1]])
+        is_land = (torch.minimum(co - _DARKEST_LAND_DB, _WIDEST_GAP_DB - (co - land_db[..., -1:])) / 2 + 0.5).clamp(
+            0, 1
+        )
+        return torch.lerp(usual.expand_as(land_db), land_db, is_land).flip(-2).lerp(land_db, is_land)
+
+    @staticmethod
     def facts(dual: bool, stretched: bool, land_db: Tensor | None) -> Tensor:
         """What the network is told of a scene, ``(7,)``.
 
@@ -43,7 +60,7 @@ class FloodNet(UNet):
     @staticmethod
     def stacked_facts(flags: Tensor, land_db: Tensor) -> Tensor:
         """`facts` from ``(..., 3)`` flags for dual, stretched and calibrated, and ``(..., 2, P)`` levels."""
-        levels = torch.stack([own - usual for own, usual in zip(land_db.unbind(-1), (-10, -17), strict=False)], -1)
+        levels = torch.stack([own - usual for own, usual in zip(land_db.unbind(-1), _USUAL_DB, strict=False)], -1)
         levels = F.pad(levels * (2 / DB), (0, 2 - levels.shape[-1])).flatten(-2)
         return torch.cat([flags, levels * flags[..., 2:]], -1)
 

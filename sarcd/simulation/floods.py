@@ -20,7 +20,9 @@ CALIBRATED, LINEAR, STRETCHED, UNREAD = range(4)
 def _extent(ground: Terrain, rng: Rng) -> Tensor:
     """The share of each pixel that a flood covers, from a few fields to nearly everything."""
     size, kind = len(ground.land), rng.random()
-    if kind < 0.25:
+    if kind < 0.1:  # Ponds of a few pixels.
+        return shapes.soft((shapes.smooth_noise(size, rng.uniform(3, 8), rng) - rng.uniform(1.5, 2.2)) * 8)
+    if kind < 0.28:
         return random_region(ground, rng)
     if kind < 0.45 and ground.water.any():
         rise = rng.log_uniform(3, 50) * (1 + 0.7 * shapes.fractal_noise(size, 25, rng))
@@ -41,13 +43,14 @@ def _extent(ground: Terrain, rng: Rng) -> Tensor:
 def _water(size: int, level: float, rng: Rng) -> Tensor:
     """Both polarisations of water, with gusts and waves. Wind lifts the cross-polarised one far less."""
     gusts = rng.log_uniform(0.1, 1.8) * shapes.fractal_noise(size, rng.log_uniform(4, 60), rng)
-    return torch.stack([level + gusts, -33 + 0.45 * (level + 20 + gusts)])
+    return torch.stack([level + gusts, -33 + rng.uniform(0.3, 0.55) * (level + 20 + gusts)])
 
 
 def _land(ground: Terrain, level: float, seasons: bool, rng: Rng) -> Tensor:
     """``(date, polarisation, H, W)``, with everything that changes without water, over days or ``seasons``."""
     size = len(ground.land)
-    contrast, gap = rng.uniform(0.5, 1) * DB, rng.uniform(5.5, 8) + max(-level - 11, 0) * rng.uniform(0.3, 0.7)
+    contrast = rng.uniform(0.5, 1) * DB
+    gap = rng.uniform(5.5, 8) + min(max(-level - 9, 0), 4) * rng.uniform(0.1, 1)  # Bare ground depolarises little.
     relief = contrast * (ground.land.clamp(min=-0.75) + 0.8 * ground.texture) + DB * ground.targets.log1p()
     step = (
         rng.choice((1, 2, 2.2) if seasons else (0.3, 1, 2.2))
@@ -59,6 +62,11 @@ def _land(ground: Terrain, level: float, seasons: bool, rng: Rng) -> Tensor:
     if rng.chance(0.3):  # Harvests and clearings, or new growth and flooded trees.
         step = step + rng.choice((-rng.uniform(1.5, 3.5), rng.uniform(2, 7))) * random_region(ground, rng)
     co = torch.stack([relief * rng.uniform(0.7, 1), relief + step])
+    if rng.chance(0.15):  # A reference from another season or year, which shares little with the later date.
+        other = terrain(size, rng)
+        co[0] = rng.uniform(0.3, 0.8) * contrast * (other.land.clamp(min=-0.75) + other.texture)
+    elif rng.chance(0.12):  # Wet snow or frost darkens the ground, and keeps its texture.
+        co[1] -= rng.uniform(3, 7.5) * (shapes.blobs(size, rng) if rng.chance(0.5) else _extent(ground, rng))
     cross = co * rng.uniform(0.8, 1.3) + rng.uniform(0, 1) * shapes.smooth_noise(size, 10, rng) - gap
     if rng.chance(0.35):  # Rain on one date, most of all on bare ground.
         date, rain = rng.randrange(2), rng.uniform(0.5, 2.5 + 0.6 * max(-level - 9, 0))
@@ -70,8 +78,8 @@ def _land(ground: Terrain, level: float, seasons: bool, rng: Rng) -> Tensor:
 def flood_scene(size: int, rng: Rng, change: bool = True) -> Batch:
     """A pair without speckle, and what `observe_floods` needs to know of it."""
     ground = terrain(size, rng)
-    form = rng.choices(range(4), (36, 14, 47, 3))[0]
-    is_picture = form >= STRETCHED
+    form = rng.choices(range(4), (48, 12, 37, 3))[0]
+    is_picture, dual = form >= STRETCHED, rng.chance((0.75, 0.15, 0.04, 0.04)[form])
     if rng.chance(0.45):
         ground.water = torch.zeros_like(ground.water)
     if rng.chance(0.5):  # Woods and villages among open fields.
@@ -80,27 +88,37 @@ def flood_scene(size: int, rng: Rng, change: bool = True) -> Batch:
     land = 10 ** (_land(ground, level, is_picture, rng) / 10)
     calm = min(rng.uniform(-25, -16), level - rng.uniform(3.5, 6))
     winds = [
-        rng.uniform(-19, -12) if rng.chance(0.3 if form == CALIBRATED else 0.1) else calm + rng.gauss(0, 1.2)
+        rng.uniform(-19, -8 if dual else -12)
+        if rng.chance(0.3 if form == CALIBRATED else 0.1)
+        else calm + rng.gauss(0, 1.2)
         for _ in range(2)
     ]
     open_water = 10 ** (torch.stack([_water(size, wind, rng) for wind in winds]) / 10)
     lake = ground.water if is_picture or rng.chance(0.93) else torch.ones_like(ground.water)
     extents = torch.zeros(2, size, size)
     if change:
-        extents[1] = _extent(ground, rng)
+        extents[1] = 1 if form == CALIBRATED and rng.chance(0.05) else _extent(ground, rng)
     if rng.chance(0.04 if is_picture else 0.15):  # Water that has gone by the second date.
         extents[0] = _extent(ground, rng) * shapes.blobs(size, rng)
     if change and not is_picture and rng.chance(0.08):
         extents = extents.flip(0)
-    shallow = 10 ** (_water(size, calm, rng) / 10)
-    if rng.chance(0.75 if is_picture else 0.45):  # Crops and grass stand out of the water, most near its edge.
+    elif not is_picture and rng.chance(0.2):  # Wetland and paddies, under water on both dates.
+        extents[0] = extents[1] * (1 if rng.chance(0.6) else shapes.blobs(size, rng))
+    is_rough = form == CALIBRATED and dual and rng.chance(0.25)
+    shallow = 10 ** (_water(size, rng.uniform(-16, -8) if is_rough else calm, rng) / 10)
+    if rng.chance(0.6):  # Crops and grass stand out of the water, most near its edge.
         standing = rng.log_uniform(0.03, 0.3) * (0.8 * shapes.fractal_noise(size, rng.uniform(3, 30), rng)).exp()
         standing = standing + rng.random() * (1 - gaussian_mean(extents[1], 2.5)) * is_picture
-        shallow = shallow + standing.clamp(max=0.65) * land[0]
-    power = torch.lerp(land, torch.minimum(shallow, land * 0.8), extents[:, None] ** rng.uniform(0.4, 1))
+        bounce = torch.tensor([rng.choice((1, 1, 2.5)) if dual else 1, 1])  # Stalks in water return VV twice.
+        shallow = shallow + standing.clamp(max=0.65) * bounce[:, None, None] * land[0]
+    power = torch.lerp(
+        land,
+        torch.minimum(shallow, land * torch.tensor([1.5 if dual else 0.8, 0.8])[:, None, None]),
+        extents[:, None] ** rng.uniform(0.4, 1),
+    )
     wet = torch.maximum(extents, lake) > 0.5
     flooded = wet[1] & ~wet[0]
-    facts = {"form": form, "dual": rng.chance((0.65, 0.15, 0.04, 0.04)[form]), "contrast": (level - calm) / DB}
+    facts = {"form": form, "dual": dual, "contrast": (level - calm) / DB}
     return {
         "clean": torch.lerp(power, open_water, lake**0.7).sqrt(),
         "water": torch.stack([flooded & (window_mean(flooded.float(), 3) > 0.4), wet[1], wet[0]]),
@@ -112,6 +130,8 @@ def flood_scene(size: int, rng: Rng, change: bool = True) -> Batch:
 def _delivered(clean: Tensor, form: Tensor, draws: Draws) -> Tensor:
     is_picture, count = form >= STRETCHED, clean.shape[2]
     looks = torch.where((form == LINEAR) | draws.chance(0.15), draws.log_uniform(1, 25), draws.log_uniform(4, 30))
+    is_overview = is_picture & draws.chance(0.4)  # Much reduced, and so sharp and nearly without speckle.
+    looks = looks * torch.where(is_overview, draws.log_uniform(3, 30), 1)
     averaged = torch.where(draws.chance(torch.where(is_picture, 0.7, 0.2)), draws.uniform(2, 15), 1)  # Earlier dates.
     floor = 10 ** (draws.uniform(-31, -22.5) / 10)
     images = sensor.speckled(clean, torch.stack([looks * averaged, looks], 1), draws, floor[:, None])
@@ -125,7 +145,7 @@ def _delivered(clean: Tensor, form: Tensor, draws: Draws) -> Tensor:
     def unread(own: Tensor, lowest: Tensor) -> Tensor:
         return (own / own.amin((-2, -1), keepdim=True)).log() + each(lowest, own)
 
-    images = sensor.on_some(images, is_picture & draws.chance(0.75), resampled, draws.uniform(0.5, 1.1))
+    images = sensor.on_some(images, is_picture & ~is_overview & draws.chance(0.85), resampled, draws.uniform(0.5, 1.1))
     return sensor.on_some(images, form == UNREAD, unread, draws.uniform(0, 0.4))
 
 
@@ -145,6 +165,7 @@ def _land_levels(images: Tensor, scenes: Batch, draws: Draws) -> Tensor:
     lift = each(scenes["contrast"], levels) * wet.mean((2, 3))[..., None]  # The scene has more land than this part.
     lift = lift.amin(1, keepdim=True).lerp(lift, each(is_picture, lift))
     levels = levels + lift * ~has_land[..., None] * each(draws.chance(torch.where(is_picture, 0.9, 0.6)), lift)
+    levels = levels.lerp(FloodNet.land_or_usual(levels * DB) / DB, each(scenes["form"] == CALIBRATED, levels))
     return levels + each(draws.gauss(0, 0.12, 1) + draws.gauss(0, 0.04, 2) * is_picture[:, None], levels)
 
 

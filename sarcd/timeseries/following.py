@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import torch
@@ -17,7 +18,7 @@ from sarcd.machine import return_freed_memory
 from sarcd.methods.base import SeriesMethod, Tile
 from sarcd.ops.pyramids import DB
 from sarcd.threads import half_the_threads
-from sarcd.timeseries.record import BRIGHTER, DARKER, TileRecord
+from sarcd.timeseries.record import BRIGHTER, DARKER, FLOODED, MISSING, PERMANENT, TileRecord
 from sarcd.timeseries.tracks import Track
 from sarcd.windows import Window
 
@@ -60,6 +61,19 @@ class _Reports:
         self.track.masked_fill_(is_new, track)
         self.date.masked_fill_(is_new, index)
         return began
+
+
+class _Standing:
+    """A flood stands from the date on which it is found, for as long as any track still sees water there."""
+
+    def __init__(self) -> None:
+        self._flooded: Tensor | bool = False
+
+    def codes(self, is_wet: Tensor, began: Tensor | bool, valid: Tensor | None) -> Tensor:
+        """Of the next date's water."""
+        seen = torch.ones_like(is_wet) if valid is None else valid
+        self._flooded = (seen & began) | ((is_wet | ~seen) & self._flooded)
+        return torch.where(seen, torch.where(self._flooded, FLOODED, PERMANENT * is_wet), MISSING).byte()
 
 
 def _in_order(tracks: list[Track]) -> list[tuple[int, int, int]]:
@@ -106,7 +120,7 @@ def _date_by_date(plan: Plan, tile: Tile, record: TileRecord, pool: _Pool | None
     views = [track.of(tile) for track in plan.tracks]
     marks = [plan.method.follow(view, survey) for view, survey in zip(views, plan.surveys, strict=True)]
     trackers: dict[int, Tracker] = {}
-    reports = None
+    reports, standing = None, _Standing()
     for index, number, at in _in_order(plan.tracks):
         if index % _TIDY == 0:
             return_freed_memory()
@@ -122,6 +136,12 @@ def _date_by_date(plan: Plan, tile: Tile, record: TileRecord, pool: _Pool | None
             began = reports.new(tile.trimmed(trackers[number].update(own)), number, index, since)
             reports.ended.masked_fill_(tile.trimmed(trackers[number].just_ended), index)
         record.note(index, date, began)
+        if plan.method.maps_water:
+            marked = own or next(marks[number])  # The first date's water is known from the second's marks.
+            marks[number] = marks[number] if own else chain([marked], marks[number])
+            assert marked.wet is not None
+            codes = standing.codes(marked.wet[min(at, 1)], marked.changed if own else False, date.valid)
+            record.note_water(index, tile.trimmed(codes))
         if pool is not None and index not in plan.tracks[number].lenders:
             pool.keep(index, date)
     assert reports is not None
@@ -149,7 +169,7 @@ def _merged(steps: Steps, lasting_db: Tensor, reports: _Reports, record: TileRec
 
 def follow_tile(plan: Plan, only: str | None, tile: Tile) -> TileRecord:
     """Pictures need a halo of the plan's ``factor`` less one."""
-    record = TileRecord(len(tile.dates), tile, plan.area, plan.factor)
+    record = TileRecord(len(tile.dates), tile, plan.area, plan.factor, plan.method.maps_water)
     pool = None if plan.gains is None else _Pool(plan, tile, plan.gains)
     with half_the_threads() if plan.method.is_thread_safe else nullcontext():  # Those work on two dates at once.
         lasting_db, reports = _date_by_date(plan, tile, record, pool)

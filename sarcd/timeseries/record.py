@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from torch import Tensor
@@ -11,11 +12,14 @@ from sarcd.methods.base import Tile
 from sarcd.ops.windows import block_mean
 from sarcd.raster.context import Context
 from sarcd.scene.planes import Planes
+from sarcd.scene.regions import small_regions
 from sarcd.scene.tiled import to_array
 from sarcd.windows import Shape, Window
 
 DARKER, BRIGHTER, MISSING = 1, 2, 3
 """The two-bit codes of a date; 0 is no change."""
+FLOODED, PERMANENT = 1, 2
+"""Those of its water; 0 is dry."""
 PER_BYTE = 4
 _PICTURE_PIXELS = 2**23
 """Of all dates' pictures together."""
@@ -35,9 +39,10 @@ def _blocks(core: Window, area: Window, factor: int) -> Window:
 class TileRecord:
     """The core of one tile."""
 
-    def __init__(self, dates: int, tile: Tile, area: Window, factor: int) -> None:
+    def __init__(self, dates: int, tile: Tile, area: Window, factor: int, has_water: bool) -> None:
         blocks, self.dates, self.factor = _blocks(tile.core, area, factor), dates, factor
         self.codes = np.zeros((math.ceil(dates / PER_BYTE), *tile.core.shape), np.uint8)
+        self.water = np.zeros_like(self.codes) if has_water else None
         self.pictures = np.zeros((dates, *(max(length, 0) for length in blocks.shape)), np.float16)
         """Each date's blocks that start in the core."""
         self.lasting_db = np.zeros(tile.core.shape, np.float16)
@@ -54,6 +59,10 @@ class TileRecord:
         if self.pictures.size:
             shown = date.cropped(*self._pictured)
             self.pictures[index] = to_array(block_mean(shown.amplitudes[0], self.factor, shown.valid).clamp(max=6e4))
+
+    def note_water(self, index: int, codes: Tensor) -> None:
+        assert self.water is not None
+        self.water[index // PER_BYTE] |= to_array(codes) << 2 * (index % PER_BYTE)
 
     def redate(self, where: Tensor, code: Tensor, date: Tensor, earliest: Tensor) -> None:
         """Give some pixels a change at ``date`` in place of later ones, unless they have it from ``earliest`` on."""
@@ -77,20 +86,40 @@ class TileRecord:
         return self
 
 
-class Record:
-    """The whole scene's. Four dates share a plane."""
+class Codes:
+    """Two bits for each pixel of the scene and each date. Four dates share a plane."""
 
-    def __init__(self, planes: Planes, dates: int, area: Window) -> None:
+    def __init__(self, planes: Planes, dates: int) -> None:
+        self.planes = [planes.new(np.uint8) for _ in range(math.ceil(dates / PER_BYTE))]
+
+    def write(self, window: Window, packed: np.ndarray | None) -> None:
+        """None is `MISSING` on all dates."""
+        for index, plane in enumerate(self.planes):
+            plane.write(window, 255 if packed is None else packed[index])
+
+    def read(self, index: int, window: Window) -> np.ndarray:
+        return (self.planes[index // PER_BYTE].read(window) >> 2 * (index % PER_BYTE)) & 3
+
+    def clear(self, index: int, window: Window, where: np.ndarray) -> None:
+        plane = self.planes[index // PER_BYTE]
+        plane.write(window, plane.read(window) & ~(where * np.uint8(3 << 2 * (index % PER_BYTE))))
+
+
+class Record:
+    """The whole scene's."""
+
+    def __init__(self, planes: Planes, dates: int, area: Window, has_water: bool) -> None:
         """``area`` is the part that the pictures show."""
         self.planes, self.dates, self.area, self.factor = planes, dates, area, picture_factor(area.shape, dates)
-        self._codes = [planes.new(np.uint8) for _ in range(math.ceil(dates / PER_BYTE))]
+        self.changes, self.water = Codes(planes, dates), Codes(planes, dates) if has_water else None
         self.lasting_db = planes.new(np.float16)
         self.pictures = np.zeros((dates, *_blocks(area, area, self.factor).shape), np.float16)
 
     def write(self, window: Window, tile: TileRecord | None) -> None:
         """None is a tile without data."""
-        for index, plane in enumerate(self._codes):
-            plane.write(window, 255 if tile is None else tile.codes[index])
+        self.changes.write(window, None if tile is None else tile.codes)
+        if self.water is not None:
+            self.water.write(window, None if tile is None else tile.water)
         if tile is not None:
             self.lasting_db.write(window, tile.lasting_db)
             if tile.pictures.size:
@@ -98,17 +127,26 @@ class Record:
 
     def cut(self, context: Context) -> None:
         """Keep the area of interest alone."""
-        self.planes, missing = replace(self.planes, shape=context.area.shape), dict.fromkeys(self._codes, 255)
-        self.lasting_db, *self._codes = self.planes.cut([self.lasting_db, *self._codes], context, missing)
+        self.planes = replace(self.planes, shape=context.area.shape)
+        (self.lasting_db,) = self.planes.cut([self.lasting_db], context, {})
+        for codes in filter(None, (self.changes, self.water)):
+            codes.planes = self.planes.cut(codes.planes, context, dict.fromkeys(codes.planes, 255))
 
     def read(self, index: int, window: Window) -> np.ndarray:
-        """The codes of one date."""
-        return (self._codes[index // PER_BYTE].read(window) >> 2 * (index % PER_BYTE)) & 3
+        """The codes of one date's change."""
+        return self.changes.read(index, window)
 
     def began(self, index: int, window: Window) -> np.ndarray:
         codes = self.read(index, window)
         return (codes == DARKER) | (codes == BRIGHTER)
 
-    def unmark(self, index: int, window: Window, where: np.ndarray) -> None:
-        plane = self._codes[index // PER_BYTE]
-        plane.write(window, plane.read(window) & ~(where * np.uint8(3 << 2 * (index % PER_BYTE))))
+    def flooded(self, index: int, window: Window) -> np.ndarray:
+        assert self.water is not None
+        return np.asarray(self.water.read(index, window) == FLOODED)
+
+    def drop_small_regions(self, least: int) -> None:
+        """Of each date's change, and of its flood."""
+        for codes, marked in zip(filter(None, (self.changes, self.water)), (self.began, self.flooded), strict=False):
+            for index in range(1, self.dates):
+                for window, small in small_regions(self.planes.shape, partial(marked, index), least):
+                    codes.clear(index, window, small)

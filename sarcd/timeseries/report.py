@@ -1,5 +1,6 @@
 """A series as one HTML file: the dates on a slider, and a chart of what changed at each."""
 
+from collections.abc import Sequence
 from functools import partial
 from html import escape
 from typing import Any
@@ -10,20 +11,25 @@ from sarcd.errors import shortened
 from sarcd.evaluation import page
 from sarcd.evaluation.figures import BRIGHTER, DARKER, greys, shrunk_classes, white_of
 from sarcd.files import PathLike, write_text
+from sarcd.scene.result import WATER_COLOURS
 from sarcd.timeseries.curves import curve
-from sarcd.timeseries.record import MISSING
-from sarcd.windows import Window
+from sarcd.timeseries.floods import flood_days
+from sarcd.timeseries.record import FLOODED, MISSING, PERMANENT
+from sarcd.windows import Window, strips
 
 _WIDTH, _HEIGHT, _MARGIN = 600, 150, 22
 _PASSING = "#9db4cc"
+_CAPTIONS = {
+    "changed": "The area on which a change began at each date. The dark part still holds at the last.",
+    "flooded": "The area that stood flooded at each date. The dark part is new.",
+}
 _RAMP, _CLASSES = ((120, 40, 200), (30, 150, 230), (60, 200, 100), (250, 220, 30), (230, 60, 30)), 255
 
 
 def _chart(result: Any) -> str:
-    """A bar for each date, its lasting part darker."""
-    sizes = [
-        [a.pixels if a.hectares is None else a.hectares for a in (d["changed"], d["lasting"])] for d in result.areas
-    ]
+    """A bar for each date: its change with the lasting part darker, or its flood with the new part darker."""
+    whole, part, word = ("flooded", "changed", "new") if result.has_water else ("changed", "lasting", "lasting")
+    sizes = [[a.pixels if a.hectares is None else a.hectares for a in (d[whole], d[part])] for d in result.areas]
     top, step, base = max(max(sizes)[0], 1e-9), _WIDTH / len(sizes), _HEIGHT + _MARGIN
     bars = []
     for index, (day, areas, own) in enumerate(zip(result.dates, result.areas, sizes, strict=True)):
@@ -34,16 +40,14 @@ def _chart(result: Any) -> str:
                 (_HEIGHT, *(_HEIGHT * size / top for size in own)), ("#f3f3f3", _PASSING, "#17406b"), strict=True
             )
         )
-        bars.append(
-            f"<g><title>{day}: {areas['changed']}, of which {areas['lasting']} lasting</title>{''.join(shapes)}</g>"
-        )
-    most = max((areas["changed"] for areas in result.areas), key=lambda amount: amount.pixels)
+        bars.append(f"<g><title>{day}: {areas[whole]}, of which {areas[part]} {word}</title>{''.join(shapes)}</g>")
+    most = max((areas[whole] for areas in result.areas), key=lambda amount: amount.pixels)
     ends = f'<text y="{base + 16}">{result.dates[0]}</text>'
     ends += f'<text x="{_WIDTH}" y="{base + 16}" text-anchor="end">{result.dates[-1]}</text>'
     return (
         f'<svg id="chart" viewBox="0 0 {_WIDTH} {base + _MARGIN}" role="img" aria-label="Changed area by date">'
         f'<text y="14">{most}</text>{"".join(bars)}{ends}</svg>'
-        "<p>The area on which a change began at each date. The dark part still holds at the last.</p>"
+        f"<p>{_CAPTIONS[whole]}</p>"
     )
 
 
@@ -61,23 +65,32 @@ def _first_classes(result: Any, window: Window) -> np.ndarray:
     return np.asarray((first * (_CLASSES - 1) // (len(result.dates) - 1) + 1) * (first >= 0), np.uint8)
 
 
+def _longest_flood(result: Any) -> float:
+    return max(float(flood_days(result.record.water, result.dates, own).max()) for own in strips(result.grid.shape))
+
+
 def write_series_report(path: PathLike, result: Any) -> None:
     """Of a `SeriesResult`."""
     record, grid, names = result.record, result.grid, list(map(str, result.dates))
     white = white_of(record.pictures)
 
-    def began(index: int, window: Window) -> np.ndarray:
-        codes = record.read(index, window)
-        return codes * (codes != MISSING)
+    shown = "flooded" if result.has_water else "changed"
+    legend: dict[str, Sequence[int]] = {"darker": DARKER, "brighter": BRIGHTER}
+    if result.has_water:
+        legend = {"water from before": WATER_COLOURS[PERMANENT][:3], "flooded": WATER_COLOURS[FLOODED][:3]}
+
+    def classes(index: int, window: Window) -> np.ndarray:
+        """Numbered from 1 in the order of the legend."""
+        codes = (record.water if result.has_water else record.changes).read(index, window)
+        return (3 - codes) % 3 if result.has_water else codes * (codes != MISSING)
 
     dates, overlays = [], []
     for index, (name, areas) in enumerate(zip(names, result.areas, strict=True)):
-        marks = shrunk_classes(grid.shape, partial(began, index), record.factor)
+        marks = shrunk_classes(grid.shape, partial(classes, index), record.factor)
         dates.append(
-            f'<img alt="{name}: {areas["changed"]} changed" '
-            f'src="{page.data_url(greys(record.pictures[index], white))}">'
+            f'<img alt="{name}: {areas[shown]} {shown}" src="{page.data_url(greys(record.pictures[index], white))}">'
         )
-        overlays.append(f'<img alt="Changed at {name}" src="{page.data_url(marks, (DARKER, BRIGHTER))}">')
+        overlays.append(f'<img alt="Changed at {name}" src="{page.data_url(marks, list(legend.values()))}">')
     colours = _date_colours()
     firsts = shrunk_classes(grid.shape, partial(_first_classes, result), record.factor)
     ramp = {
@@ -85,7 +98,8 @@ def write_series_report(path: PathLike, result: Any) -> None:
         for at in np.linspace(1, len(names) - 1, 5, dtype=int)
     }
     largest = page.largest(result.patches)
-    busiest = max(range(len(names)), key=lambda index: result.areas[index]["changed"].pixels)
+    days = f"<p>Ground stood flooded for up to {_longest_flood(result):g} days.</p>" if result.has_water else ""
+    busiest = max(range(len(names)), key=lambda index: result.areas[index][shown].pixels)
     lines = [page.region_row(grid, group, at, date=names.index(group.kind["date"])) for group, at in largest]
     regions = page.regions_table(
         ("Change", "Area", "Position"), lines, sum(len(group.pixels) for group in result.patches)
@@ -105,11 +119,11 @@ def write_series_report(path: PathLike, result: Any) -> None:
         controls=(
             f'<input id="slider" type="range" min="0" max="{len(names) - 1}" value="{busiest}" aria-label="Date">'
             '<p><strong id="date"></strong><br><label><input id="show" type="checkbox" checked> Show change</label>'
-            f"{page.legend({'darker': DARKER, 'brighter': BRIGHTER})}<br>"
+            f"{page.legend(legend)}<br>"
             f'<label><input id="show-firsts" type="checkbox"> Show the first date of change</label>'
             f"{page.legend(ramp)}</p>"
             f'<div id="curves">{curves}</div>'
         ),
-        sections=f"<h2>Change by date</h2>{_chart(result)}<h2>Largest regions</h2>{regions}",
+        sections=f"<h2>Change by date</h2>{_chart(result)}{days}<h2>Largest regions</h2>{regions}",
     )
     write_text(path, html)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sarcd.config import MethodChoice
+from sarcd.errors import SarcdError
 from sarcd.files import PathLike, check_outputs, staged, write_text
 from sarcd.raster import overviews
 from sarcd.raster.stack import Stack
@@ -21,7 +22,8 @@ from sarcd.scene.planes import Planes
 from sarcd.scene.result import COLOURS, map_tags
 from sarcd.scene.scores import NODATA
 from sarcd.scene.summary import Amount, amounts
-from sarcd.timeseries.record import BRIGHTER, DARKER, MISSING, Record
+from sarcd.timeseries import floods
+from sarcd.timeseries.record import BRIGHTER, DARKER, FLOODED, MISSING, PERMANENT, Codes, Record
 from sarcd.windows import Window, strips
 
 if TYPE_CHECKING:
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 FILES = ("first_date.tif", "last_date.tif", "count.tif", "lasting.tif", "lasting_db.tif", "changes.tif")
 FILES += ("regions.geojson", "areas.csv", "report.html")  # type: ignore[assignment]
-KINDS = ("changed", "darker", "brighter", "lasting", "observed")
+KINDS = ("changed", "darker", "brighter", "lasting", "observed", "flooded")
 
 
 class SeriesResult:
@@ -103,6 +105,28 @@ class SeriesResult:
         """bool: where at least two dates have data."""
         return np.asarray(self._count.whole() >= 0)
 
+    @property
+    def has_water(self) -> bool:
+        return self.record.water is not None
+
+    @property
+    def _water(self) -> Codes:
+        if self.record.water is None:
+            raise SarcdError(f"{self.choice.name} does not map water; use --method flood")
+        return self.record.water
+
+    @cached_property
+    def water(self) -> np.ndarray:
+        """uint8 ``(T, H, W)``, for ``flood``: 0 dry, 1 flooded, 2 water that was there before, 255 nodata."""
+        return np.stack(
+            [floods.classes(self._water, at, Window.whole(self.grid.shape)) for at in range(len(self.dates))]
+        )
+
+    @cached_property
+    def flood_days(self) -> np.ndarray:
+        """float32, for ``flood``: the days that each pixel stood flooded, from midway between dates."""
+        return floods.flood_days(self._water, self.dates, Window.whole(self.grid.shape))
+
     def read_first(self, window: Window) -> np.ndarray:
         return self._first.read(window)
 
@@ -115,7 +139,10 @@ class SeriesResult:
 
     @cached_property
     def areas(self) -> list[dict[str, Amount]]:
-        """For each date, how much began to change (also as ``darker``, ``brighter`` and ``lasting``), and was seen."""
+        """For each date, how much began to change (also as ``darker``, ``brighter`` and ``lasting``), and was seen.
+
+        For ``flood`` also how much stood ``flooded``.
+        """
 
         def masks(index: int, window: Window) -> list[np.ndarray]:
             codes = self.record.read(index, window)
@@ -127,9 +154,10 @@ class SeriesResult:
                 brighter,
                 self._lasts_from(index, window) if changed.any() else changed,
                 codes != MISSING,
+                *([self.record.flooded(index, window)] if self.has_water else []),
             ]
 
-        return [dict(zip(KINDS, amounts(self.grid, partial(masks, at)), strict=True)) for at in range(len(self.dates))]
+        return [dict(zip(KINDS, amounts(self.grid, partial(masks, at)), strict=False)) for at in range(len(self.dates))]
 
     @cached_property
     def summary(self) -> str:
@@ -167,7 +195,8 @@ class SeriesResult:
 
     def to_xarray(self) -> "xarray.Dataset":
         """The arrays, with coordinates, time and CRS."""
-        names = ("changed", "first", "last", "count", "lasting", "lasting_db", "valid")
+        names: tuple[str, ...] = ("changed", "first", "last", "count", "lasting", "lasting_db", "valid")
+        names += ("water", "flood_days") * self.has_water
         time = np.array(self.dates, "datetime64[ns]" if isinstance(self.dates[0], date) else int)
         return dataset(self.grid, {name: getattr(self, name) for name in names}, self.tags, time=time)
 
@@ -202,11 +231,17 @@ class SeriesResult:
             codes = self.record.read(index, window)
             return (codes != 0).view(np.uint8) | (codes == MISSING) * np.uint8(NODATA)
 
-        bands = dict[str, Reader]()
+        names = dict[str, int]()
         for index, (day, found) in enumerate(zip(self.dates, self.stack.dates, strict=True)):
-            name = f"{found.time:%Y-%m-%d %H:%M} #{index + 1}" if str(day) in bands else str(day)  # Another track's.
-            bands[name] = partial(band, index)
+            name = f"{found.time:%Y-%m-%d %H:%M} #{index + 1}" if str(day) in names else str(day)  # Another track's.
+            names[name] = index
+        bands: dict[str, Reader] = {name: partial(band, index) for name, index in names.items()}
         write_geotiff(folder / "changes.tif", self.grid, bands, NODATA, tags, halve=classes)
+        if self.has_water:
+            bands = {name: partial(floods.classes, self._water, index) for name, index in names.items()}
+            halve = overviews.by_priority((NODATA, 0, PERMANENT, FLOODED))
+            write_geotiff(folder / "water.tif", self.grid, bands, NODATA, tags, halve=halve)
+            write("flood_days.tif", partial(floods.flood_days, self._water, self.dates), np.nan)
 
     def _areas_csv(self) -> str:
         unit, table = "ha" if self.grid.is_located else "pixels", io.StringIO()
@@ -214,7 +249,7 @@ class SeriesResult:
             [day, *(a.pixels if a.hectares is None else round(a.hectares, 4) for a in areas.values())]
             for day, areas in zip(self.dates, self.areas, strict=True)
         )
-        csv.writer(table).writerows([["date", *(f"{kind}_{unit}" for kind in KINDS)], *rows])
+        csv.writer(table).writerows([["date", *(f"{kind}_{unit}" for kind in self.areas[0])], *rows])
         return table.getvalue()
 
     def save(self, folder: PathLike) -> None:
@@ -222,12 +257,15 @@ class SeriesResult:
         from sarcd.scene.polygons import write_regions
         from sarcd.timeseries.report import write_series_report
 
-        check_outputs([Path(folder) / name for name in FILES], self.stack.files)
+        check_outputs([Path(folder) / name for name in FILES + floods.FILES * self.has_water], self.stack.files)
         with staged(folder) as stage:
             self._save_rasters(stage)
             if self.grid.is_located:
                 write_regions(stage / "regions.geojson", self.grid, self.patches, self.tags)
             write_text(stage / "areas.csv", self._areas_csv())
             write_series_report(stage / "report.html", self)
+        stale = [] if self.has_water else [Path(folder) / name for name in floods.FILES]
+        for path in stale if all(map(Path.is_file, stale)) else ():  # An earlier run's.
+            path.unlink()
         if not self.grid.is_located:  # It would be an earlier run's.
             (Path(folder) / "regions.geojson").unlink(missing_ok=True)

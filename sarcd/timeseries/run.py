@@ -23,7 +23,6 @@ from sarcd.raster.timeline import Timeline, open_timeline
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
 from sarcd.scene.planes import Planes
-from sarcd.scene.regions import small_regions
 from sarcd.scene.registration import registered_series, warn_of_shifts
 from sarcd.scene.tiled import HISTORY_TILE, TiledScene, tile_pixels, tile_side
 from sarcd.threads import half_the_threads
@@ -83,7 +82,7 @@ class Series:
             limits.check_size(bands)
         self.context = Context.of(union_grid(chosen), scope, chosen[0].label)
         grid, self.side = self.context.grid, tile_side(tile, min(self.method.tile, HISTORY_TILE))
-        plane_bytes = math.ceil(len(chosen) / PER_BYTE) + 10
+        plane_bytes = math.ceil(len(chosen) / PER_BYTE) * (1 + self.method.maps_water) + 10
         self.planes = Planes(grid.shape, limits.scratch, weight=plane_bytes / 10)
         tile_bytes = tile_pixels(grid.shape, self.side, self.method.halo) * (
             self.method.bytes_per_pixel + _STATE_BYTES * len(set(found.tracks))
@@ -124,7 +123,8 @@ class Series:
     def run(
         self, device: str | torch.device = "auto", scheduler: str | None = None, progress: bool = False
     ) -> SeriesResult:
-        method, record = self.method, Record(self.planes, len(self.stack.dates), self.context.area)
+        method = self.method
+        record = Record(self.planes, len(self.stack.dates), self.context.area, method.maps_water)
         with open_executor(device, self.workers, scheduler) as executor, torch.no_grad():
             scene = TiledScene(self.around, self.side, executor, progress, is_series=True)
             with half_the_threads():  # The patches are small, and another thread reads them.
@@ -138,9 +138,8 @@ class Series:
                 empty.remove(window)
         for window in empty:
             record.write(window, None)
-        for index in range(1, record.dates) if method.min_area > 1 else ():
-            for window, small in small_regions(scene.shape, partial(record.began, index), method.min_area):
-                record.unmark(index, window, small)
+        if method.min_area > 1:
+            record.drop_small_regions(method.min_area)
         if self.context.asked.aoi is not None:
             record.cut(self.context)
         return SeriesResult(record, record.planes, self.stack, self.choice, time.perf_counter() - self.start)

@@ -7,6 +7,7 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 from support import (
     NEIGHBOURS,
+    ROOT,
     agreement,
     disc,
     flood_pair,
@@ -153,3 +154,75 @@ def test_the_benchmarks_floods_score_as_with_auto(data, scene, order):
     *pair, truth = scene_files(data, scene)
     ours, general = (sarcd.score(sarcd.detect(*pair[::order], method), truth).kappa for method in ("flood", "auto"))
     assert ours >= general
+
+
+def test_water_that_was_there_is_not_flooded_inside_a_flood():
+    before, after = quiet_dates(2, SHAPE)
+    around = disc(SHAPE, 55, 64, 100)
+    result = flood(np.where(LAKE, water(SHAPE, 1), before), np.where(around, water(SHAPE, 2), after))
+    assert np.mean(result.water[LAKE] == 2) > 0.95 and result.changed[around & ~LAKE].mean() > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dark_strip_that_is_alike_in_single_look_images_has_not_receded(seed):
+    strip = np.broadcast_to(np.abs(np.arange(192) - 90) < 14, SHAPE)
+    pair = np.sqrt(np.where(strip, 400, 9000) * np.random.default_rng(seed).exponential(size=(2, *SHAPE)))
+    classes = sarcd.detect(*pair, "flood", scale="amplitude").water
+    assert np.isin(classes[strip], (1, 3)).mean() < 0.05 and np.mean(classes[strip] == 2) > 0.8
+
+
+def test_a_scene_that_is_all_rough_water_is_flooded():
+    rough = water(SHAPE, 1, -12)
+    rough[1] = water(SHAPE, 2, -21)[1]
+    assert flood(quiet_dates(1, SHAPE)[0], rough).changed.mean() > 0.95
+
+
+@pytest.mark.parametrize("place", ["land_1", "land_3"])
+@pytest.mark.parametrize("decibels", [-4, -7])
+def test_frost_and_wet_snow_keep_the_texture_and_are_no_flood(extra, place, decibels):
+    before, after = real_series(extra(f"series/{place}"))[3:5]
+    half = np.broadcast_to(np.arange(100) >= 50, (100, 100))
+    assert flood(before, stepped(after, half, decibels)).changed[half].mean() < 0.05
+
+
+def test_real_wet_snow_is_no_flood_and_gets_a_warning(extra):
+    result = sarcd.detect(*sorted(extra("events/mountain_snow").glob("*.tif"))[1::-1], "flood")
+    assert result.changed.mean() < 0.01 and "wet snow" in " ".join(result.notes)
+
+
+def test_interference_over_a_lake_is_no_flood():
+    before, after = (np.where(LAKE, water(SHAPE, at, -15), date) for at, date in enumerate(quiet_dates(2, SHAPE)))
+    before[1, 54:74] += 10**-1.5 * np.random.default_rng(0).gamma(5, 0.2, (20, 192))
+    result = flood(before, after)
+    assert result.changed.mean() < 0.003 and "interference" in " ".join(result.notes)
+
+
+def test_border_noise_is_no_flood_and_water_at_the_border_is():
+    before, after = quiet_dates(2, SHAPE)
+    after[..., :10] = np.nan
+    after[..., 10:30] = water(SHAPE)[..., 10:30]
+    assert flood(before, after).changed[:, 10:30].mean() > 0.9
+    speckle = np.random.default_rng(0).gamma(5, 0.2, (2, 128, 20)) * np.array([1, 0.5])[:, None, None]
+    after[..., 10:30] = 10 ** np.linspace(-3.5, -2.2, 20) * speckle
+    result = flood(before, after)
+    assert result.changed[:, 10:30].mean() < 0.05 and "border noise" in " ".join(result.notes)
+
+
+def test_an_area_inside_a_flood_is_flooded(files):
+    area = write("area.tif", disc(SHAPE, 12, 64, 36).astype(np.uint8))
+    result = sarcd.detect(*files, "flood", aoi=area)
+    assert result.changed[result.valid].all()
+
+
+def test_real_chips_and_pictures_are_not_below_the_plain_rules(extra, monkeypatch):
+    extra("floods/sen1floods11"), extra("floods/s1gfloods"), extra("events/mountain_snow")
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    import floods
+
+    def figures(table):
+        return np.array([line.split("|")[2:-1] for line in table.splitlines()[2:]], float)
+
+    ours, rule = figures(floods.calibrated_water(1))
+    assert ours[0] > rule[0] and ours[1] > 66 and ours[2] < 0.5
+    ours, rule = figures(floods.flood_pictures(1, ("flood", "flood_otsu")))
+    assert ours.mean() > rule.mean() and ours.min() > 55

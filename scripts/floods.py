@@ -1,0 +1,96 @@
+"""The tables of docs/results.md on real floods, over the eight views, each beside a plain rule."""
+
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+import rasterio
+from framing import kappa
+from PIL import Image
+from scipy import ndimage
+
+import sarcd
+from sarcd.data.benchmark import data_folder, folder_pairs
+from sarcd.evaluation.tables import markdown
+from sarcd.evaluation.views import VIEWS, view
+
+
+def _read(path: Any) -> np.ndarray:
+    with rasterio.open(path) as file:
+        return np.asarray(file.read())
+
+
+def _classes(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    return sarcd.detect(list(before), list(after), "flood", scale="db").water
+
+
+def _by_rule(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Water is where the 5×5 mean of VH is under -22 dB."""
+    was, now = (ndimage.uniform_filter(date[1], 5) < -22 for date in (before, after))
+    return np.asarray(now * (1 + was) + 3 * (was & ~now))
+
+
+def _iou(marked: list[np.ndarray], labels: list[np.ndarray]) -> str:
+    ours, theirs = (np.concatenate([own.ravel() for own in images]) for images in (marked, labels))
+    return f"{100 * (ours & (theirs == 1)).sum() / ((ours & (theirs == 0)) | (theirs == 1)).sum():.1f}"
+
+
+def calibrated_water(views: int = VIEWS) -> str | None:
+    chips = sorted((data_folder() / "floods/sen1floods11").glob("*/"))
+    snow = sorted((data_folder() / "events/mountain_snow").glob("*.tif"))
+    if not chips or not snow:
+        return None
+    images = [view(_read(chip / "image.tif"), at) for chip in chips for at in range(views)]
+    labels = [view(_read(chip / "water.tif")[0], at) for chip in chips for at in range(views)]
+    dry = [view(_read(chips[0] / "image.tif")[:, ::-1, ::-1], at) for _ in chips for at in range(views)]
+    even = [image[:, : image.shape[1] // 2 * 2, : image.shape[2] // 2 * 2] for image in images]
+    halved = [own[: image.shape[1] : 2, : image.shape[2] : 2] for own, image in zip(labels, even, strict=True)]
+    later, first = (20 * np.log10(_read(path).clip(1e-4)) for path in snow[1::-1])
+    rows: list[list[object]] = [["", "flooded: IoU", "permanent: IoU", "and flooded or receded (%)", "wet snow (%)"]]
+    for name, classify in (("flood", _classes), ("VH under −22 dB", _by_rule)):
+        flooded = [classify(*pair) == 1 for pair in zip(dry, images, strict=True)]
+        same = [classify(image[:, ::2, ::2], image[:, 1::2, 1::2]) for image in even]
+        moved = np.mean([np.isin(own, (1, 3)).mean() for own in same])
+        snowed = np.mean([(classify(view(later, at), view(first, at)) == 1).mean() for at in range(views)])
+        permanent = _iou([own == 2 for own in same], halved)
+        rows.append([name, _iou(flooded, labels), permanent, f"{100 * moved:.2f}", f"{100 * snowed:.2f}"])
+    return markdown(rows)
+
+
+def flood_pictures(views: int = VIEWS, methods: tuple[str, ...] = ("flood", "flood_otsu", "auto")) -> str | None:
+    if not (folder := data_folder() / "floods/s1gfloods").is_dir():
+        return None
+    pairs, rows = folder_pairs(folder), []
+    for method in methods:
+        rows.append([method])
+        for pair in pairs:
+            before, after, truth = (np.asarray(Image.open(own).convert("L")) for own in astuple(pair)[1:])
+            maps = (sarcd.detect(view(before, at), view(after, at), method).changed for at in range(views))
+            rows[-1].append(f"{np.mean([kappa(own, view(truth > 127, at)) for at, own in enumerate(maps)]):.1f}")
+    return markdown([["", *(pair.name for pair in pairs)], *rows])
+
+
+def ombria_kappas(name: str, part: slice, method: str) -> list[float]:
+    """Over all pixels of a set: of the flood, and for ``flood`` of all of the later date's water."""
+    maps, truths = [], []
+    for pair in folder_pairs(data_folder() / "floods" / name)[part]:
+        result = sarcd.detect(pair.before, pair.after, method)
+        maps.append([result.changed, *([np.isin(result.water, (1, 2))] if result.has_water else [])])
+        truths.append(np.asarray(Image.open(pair.truth).convert("L")) > 127)
+    return [kappa(np.array(own), np.array(truths)) for own in zip(*maps, strict=True)]
+
+
+def flood_tiles() -> str:
+    sets = {
+        "training, odd tiles (set aside)": ("ombria_train", slice(1, None, 2)),
+        "training, even tiles (tuned on)": ("ombria_train", slice(0, None, 2)),
+        "Albania (watched while tuning)": ("ombria_albania", slice(None)),
+    }
+    rows = (
+        [name, *(f"{x:.1f}" for method in ("flood", "flood_otsu", "auto") for x in ombria_kappas(*own, method))]
+        for name, own in sets.items()
+    )
+    return markdown([["", "flood", "flood, all later water", "flood_otsu", "auto"], *rows])
+
+
+TABLES: dict[str, Any] = {table.__name__: table for table in (calibrated_water, flood_pictures, flood_tiles)}
