@@ -28,7 +28,7 @@ class Parser(argparse.ArgumentParser):
         return self.parse_intermixed_args(joined)
 
 
-def add_reading(parser: Parser) -> argparse._ArgumentGroup:
+def add_reading(parser: Parser, has_areas: bool = True) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("reading the input")
     group.add_argument(
         "--scale",
@@ -39,10 +39,13 @@ def add_reading(parser: Parser) -> argparse._ArgumentGroup:
         "--band", metavar="N|NAME", help="the band to use, by number from 1 or by name; for two dates also BEFORE,AFTER"
     )
     group.add_argument("--nodata", type=float, metavar="V", help="a value to treat as nodata")
-    group.add_argument("--aoi", metavar="FILE|W,S,E,N", help="map only this area: polygons, a raster, or degrees")
-    group.add_argument(
-        "--exclude", action="append", metavar="FILE", help="polygons or a raster to leave out; repeatable"
-    )
+    if has_areas:
+        group.add_argument(
+            "--aoi", metavar="FILE[:LAYER]|W,S,E,N", help="map only this area: polygons, a raster, or degrees"
+        )
+        group.add_argument(
+            "--exclude", action="append", metavar="FILE[:LAYER]", help="polygons or a raster to leave out; repeatable"
+        )
     return group
 
 

@@ -20,9 +20,9 @@ def run(arguments: list[str]) -> None:
 
         return series.run([str(write_demo_series(folder)), "--out", str(folder / "series")])
     from sarcd.evaluation.figures import summary_picture
-    from sarcd.evaluation.report import write_report
     from sarcd.evaluation.scoring import Truth
     from sarcd.raster.write import write_picture
+    from sarcd.report.pair import write_report
     from sarcd.scene.detection import detect
     from sarcd.simulation.demo import write_demo_pair
 

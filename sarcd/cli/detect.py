@@ -110,7 +110,7 @@ def run(arguments: list[str]) -> None:
         if path:
             save(path)
     if args.report:
-        from sarcd.evaluation.report import write_report
+        from sarcd.report.pair import write_report
 
         write_report(args.report, result, metrics)
     show([*result.notes[shown:], result.summary, *([*metrics.notes, metrics] if metrics else [])])

@@ -15,6 +15,7 @@ COMMANDS = {
     "demo": "simulate a pair, detect its change and draw the result; needs no data",
     "detect": "map what changed between two images",
     "series": "map what changed, and when, over many dates",
+    "inspect": "show what is found in some inputs, and how it would be read",
     "despeckle": "remove the speckle from one image",
     "score": "compare a change map with a truth mask",
     "methods": "list the methods, or show one's settings",
@@ -42,10 +43,13 @@ def _dispatch(arguments: list[str]) -> None:
 def main(argv: Sequence[str] | None = None) -> None:
     """Run a command. Bad input exits with one line on standard error; ``SARCD_DEBUG=1`` shows the traceback."""
     arguments = list(sys.argv[1:] if argv is None else argv)
-    if arguments[:1] in (["detect"], ["series"], ["despeckle"]) and argv is None:
+    if arguments[:1] in (["detect"], ["series"], ["despeckle"], ["inspect"]) and argv is None:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # Unwind, so that temporary files are removed.
     try:
         _dispatch(arguments)
+    except BrokenPipeError:  # The reader, such as head, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
     except (SarcdError, OSError, MemoryError, RuntimeError) as error:
         is_memory = isinstance(error, MemoryError) or is_out_of_memory(error)
         if os.environ.get("SARCD_DEBUG") or (isinstance(error, RuntimeError) and not is_memory):

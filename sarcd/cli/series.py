@@ -27,7 +27,7 @@ def _parser() -> Parser:
     parser.add_argument("--out", required=True, metavar="DIR", help="for the maps, regions, table and report")
     add_method(parser)
     reading = add_reading(parser)
-    reading.add_argument("--dates", metavar="D,D,...", help="in the inputs' order, if names and tags do not give them")
+    reading.add_argument("--dates", metavar="D,D,...", help="in the inputs' order; they win over names and tags")
     reading.add_argument("--track", metavar="T", help="map only this track (default: all, pooled)")
     reading.add_argument("--register", action="store_true", help="measure each date's shift and remove it")
     add_running(parser)

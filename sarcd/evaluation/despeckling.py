@@ -26,11 +26,12 @@ from sarcd.ops.pyramids import DB
 from sarcd.ops.speckle import add_speckle
 from sarcd.ops.ssim import ssim_map
 from sarcd.ops.windows import block_mean
-from sarcd.raster.acquisition import matched, open_dates
-from sarcd.raster.areas import Scope
-from sarcd.raster.dated import open_place
-from sarcd.raster.locations import Workspace
-from sarcd.raster.stack import common_grid, open_stack
+from sarcd.raster.dates.acquisition import matched
+from sarcd.raster.dates.pairs import open_dates
+from sarcd.raster.formats.workspace import Workspace
+from sarcd.raster.pixels.areas import Scope
+from sarcd.raster.pixels.place import open_place
+from sarcd.raster.pixels.stack import common_grid, open_stack
 from sarcd.scene.despeckling import despeckle
 from sarcd.simulation.clean import read_clean
 from sarcd.windows import Window

@@ -14,7 +14,7 @@ from sarcd.errors import SarcdError, check_number
 from sarcd.evaluation.cases import Case
 from sarcd.evaluation.tables import Record, markdown, write_records
 from sarcd.files import atomic
-from sarcd.raster.dated import open_place
+from sarcd.raster.pixels.place import open_place
 from sarcd.scene.detection import Detection
 from sarcd.windows import Window
 

@@ -10,7 +10,7 @@ from sarcd.errors import SarcdError
 from sarcd.evaluation.metrics import Metrics
 from sarcd.raster.band import Pixels, both_valid
 from sarcd.raster.grid import Grid
-from sarcd.raster.masks import mask_on_grid, open_mask, read_changed
+from sarcd.raster.pixels.masks import mask_on_grid, open_mask, read_changed
 from sarcd.typing import Image
 from sarcd.windows import Window, strips
 

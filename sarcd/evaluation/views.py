@@ -10,9 +10,9 @@ import numpy as np
 from sarcd.errors import SarcdError
 from sarcd.evaluation.metrics import Metrics
 from sarcd.evaluation.scoring import Truth
-from sarcd.raster.areas import Counted
 from sarcd.raster.band import Layer, Pixels
 from sarcd.raster.grid import Grid
+from sarcd.raster.pixels.areas import Counted
 from sarcd.scene.detection import Detection
 from sarcd.scene.planes import Planes
 from sarcd.windows import Window

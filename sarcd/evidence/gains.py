@@ -103,7 +103,7 @@ def date_gains(patches: Sequence[Sequence[Date]], steps: Sequence[Tensor] | None
     """The ``(P,)`` level of each date of one track over its first dates, from some patches of each.
 
     It is the mode nearest to what the ``steps`` from date to date suggest, whose errors so do not add up; without
-    them, the median.
+    them, the median. Ground that had changed by the date before hardly counts, however much of the scene it is.
     """
 
     def in_blocks(date: Date) -> Tensor:
@@ -113,6 +113,7 @@ def date_gains(patches: Sequence[Sequence[Date]], steps: Sequence[Tensor] | None
     gains: list[Tensor] = []
     total: Tensor | float = 0.0
     count: Tensor | float = 0.0
+    unchanged: Tensor | float = 1.0
     for index in range(len(patches[0])):
         blocks = torch.cat([in_blocks(dates[index]) for dates in patches], 1)
         ratios, gain = blocks - total / count if index else blocks * 0, blocks.new_zeros(len(blocks))
@@ -120,10 +121,12 @@ def date_gains(patches: Sequence[Sequence[Date]], steps: Sequence[Tensor] | None
             gain = ratios.nanmedian(1).values.nan_to_num_(0)
         elif index:
             starts = (gains[-1] + steps[index - 1]).to(blocks.device)
-            for at, own in enumerate(ratios[:, :: ratios.shape[1] // 4096 | 1]):
+            some = ratios[:, :: ratios.shape[1] // 4096 | 1]
+            for at, own in enumerate(some):
                 (gain[at : at + 1],), _ = _modes(
-                    own.nan_to_num(0)[None], own.isfinite().float(), starts[at].view(1, 1), _LEVEL_WIDTH, 0.1
+                    own.nan_to_num(0)[None], own.isfinite() * unchanged, starts[at].view(1, 1), _LEVEL_WIDTH, 0.1
                 )
+            unchanged = torch.exp(-0.5 * ((some - gain[:, None]) / GAIN_WIDTH).nan_to_num_(0).square().mean(0)) + 0.01
         is_early = blocks.isfinite() & (count < _EARLY)
         total, count = total + torch.where(is_early, blocks - gain[:, None], 0), count + is_early.float()
         gains.append(gain.cpu())

@@ -57,7 +57,16 @@ class Band:
     """The names of the folders and archive around the file, innermost first."""
     time: datetime | None = None
     """Its place on a time axis."""
+    has_time_axis: bool = False
+    """If so, the file's own date says nothing of a band whose time is missing."""
+    is_on_request: bool = False
+    """Whether it is read only if ``--band`` finds no other."""
     flags: "tuple[Flags, ...]" = ()
+
+    @property
+    def made_of(self) -> "tuple[Band, ...]":
+        """The stored bands that this one combines."""
+        return ()
 
     def facts(self, **changes: Any) -> dict[str, Any]:
         """The arguments that make another kind of band with this one's description."""
@@ -109,6 +118,10 @@ class ComplexBand(Band):
 
     parts: tuple[Band, Band]
 
+    @property
+    def made_of(self) -> tuple[Band, ...]:
+        return self.parts
+
     @classmethod
     def of(cls, real: Band, imaginary: Band, name: str) -> "ComplexBand":
         facts = real.facts(name=name, unit="", dtype=np.dtype(np.complex64), nodata=None, gain=1.0, offset=0.0)
@@ -136,6 +149,10 @@ class GreyBand(Band):
     """The grey of a picture that is stored as RGB or through a palette."""
 
     channels: list[Band]
+
+    @property
+    def made_of(self) -> tuple[Band, ...]:
+        return tuple(self.channels)
 
     def stored(self, window: Window) -> Pixels:
         parts = [channel.stored(window) for channel in self.channels]

@@ -1,5 +1,6 @@
 """Where a raster's pixels lie on the ground."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -79,6 +80,22 @@ def transform_of_centres(x: np.ndarray, y: np.ndarray, label: str) -> Affine:
             raise SarcdError(f"{label}: its coordinates are not evenly spaced; resample it onto a regular grid")
         steps.append(float(step))
     return Affine(steps[0], 0, float(x[0]) - steps[0] / 2, 0, steps[1], float(y[0]) - steps[1] / 2)
+
+
+def without_corner_offset(transform: Affine, stated: object) -> Affine:
+    """``transform`` took coordinates for centres. If they lie on the corners of a ``stated`` transform, they are those.
+
+    The stated one is not used itself, as it stays the same when a cube is cut or turned over.
+    """
+    numbers = re.findall(r"-?[\d.]+(?:e[-+]?\d+)?", stated) if isinstance(stated, str) else stated
+    try:
+        a, _, c, _, e, f = map(float, list(numbers)[:6])  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        return transform
+    if not np.allclose(np.abs([a, e]), np.abs([transform.a, transform.e]), rtol=1e-3, atol=0):
+        return transform
+    place = np.array([(transform.c + transform.a / 2 - c) / a, (transform.f + transform.e / 2 - f) / e])
+    return Affine.translation(a / 2, e / 2) * transform if np.abs(place - place.round()).max() < 0.05 else transform
 
 
 def standard_crs(crs: CRS | None) -> CRS | None:

@@ -23,7 +23,7 @@ from sarcd.errors import SarcdError
 from sarcd.files import PathLike, atomic, drop_side_files
 from sarcd.machine import usable_cores
 from sarcd.raster import overviews
-from sarcd.raster.gdal import gdal_settings
+from sarcd.raster.formats.gdal import gdal_settings
 from sarcd.raster.grid import Grid
 from sarcd.raster.overviews import Halver
 from sarcd.windows import Window, strips

@@ -17,10 +17,11 @@ from sarcd.methods.surveys import scene_looks
 from sarcd.nets.ffdnet import LOOKS_RANGE
 from sarcd.ops.speckle import TARGET_WINDOW, restore_point_targets
 from sarcd.raster import write
-from sarcd.raster.acquisition import matched, open_dates
-from sarcd.raster.areas import Scope
-from sarcd.raster.scale import Reading
-from sarcd.raster.stack import Stack, area_window, common_grid, open_stack
+from sarcd.raster.dates.acquisition import matched
+from sarcd.raster.dates.pairs import open_dates
+from sarcd.raster.pixels.areas import Scope
+from sarcd.raster.pixels.scale import Reading
+from sarcd.raster.pixels.stack import Stack, area_window, common_grid, open_stack
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
 from sarcd.scene.planes import Plane, Planes

@@ -10,11 +10,12 @@ from sarcd.config import MethodChoice, choose_method
 from sarcd.errors import SarcdError
 from sarcd.files import PathLike
 from sarcd.methods.base import Method
-from sarcd.raster.acquisition import Acquisition, matched, open_dates, pair_warnings
-from sarcd.raster.areas import Scope
-from sarcd.raster.context import Context
-from sarcd.raster.stack import common_grid, open_stack
-from sarcd.raster.timeline import history_of, open_timeline
+from sarcd.raster.dates.acquisition import Acquisition, matched
+from sarcd.raster.dates.pairs import open_dates, pair_warnings
+from sarcd.raster.dates.timeline import history_of, open_timeline
+from sarcd.raster.pixels.areas import Scope
+from sarcd.raster.pixels.context import Context
+from sarcd.raster.pixels.stack import common_grid, open_stack
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
 from sarcd.scene.passes import PAIR_BYTES, PLANE_BYTES, STEP_BYTES, run_method
@@ -61,8 +62,9 @@ class Detection:
         self.only, self.keep_pair = choice.only, keep_pair
         self.side = tile_side(tile, self.method.tile)
         most, workspace, scope = self.method.polarisations, limits.workspace(), Scope.of(aoi, exclude)
-        pair = matched(open_dates((before, after), band, most, workspace), band is not None, most)
-        notes, earlier = pair_warnings(*pair), []
+        notes, earlier = list[str](), []
+        pair = matched(open_dates((before, after), band, most, workspace, notes), band is not None, most)
+        notes += [*scope.notes, *pair_warnings(*pair)]
         if history is not None:
             if not self.method.history:
                 raise SarcdError(f"{choice.name} compares two dates only; drop --history, or use auto or flood")

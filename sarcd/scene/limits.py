@@ -8,8 +8,8 @@ from sarcd.errors import SarcdError, check_number
 from sarcd.files import PathLike
 from sarcd.machine import free_memory
 from sarcd.raster.band import Band
-from sarcd.raster.gdal import CACHE_BYTES
-from sarcd.raster.locations import Workspace
+from sarcd.raster.formats.gdal import CACHE_BYTES
+from sarcd.raster.formats.workspace import Workspace
 from sarcd.scene.planes import Planes
 
 GB = 1e9

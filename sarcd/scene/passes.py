@@ -12,7 +12,7 @@ from torch import Tensor
 from sarcd.errors import SarcdError
 from sarcd.methods.base import Method, Rule, Scores, Tile
 from sarcd.methods.classifiers import Threshold
-from sarcd.raster.context import Context
+from sarcd.raster.pixels.context import Context
 from sarcd.scene.executors import LocalExecutor
 from sarcd.scene.planes import Plane, Planes
 from sarcd.scene.regions import drop_small_regions

@@ -9,7 +9,7 @@ import numpy as np
 
 from sarcd.errors import SarcdError
 from sarcd.files import PathLike
-from sarcd.raster.context import Context
+from sarcd.raster.pixels.context import Context
 from sarcd.windows import Shape, Window
 
 IN_MEMORY_PIXELS = 2**24

@@ -11,7 +11,7 @@ from rasterio.features import shapes
 
 from sarcd.errors import SarcdError, first_line
 from sarcd.files import PathLike, atomic, staged
-from sarcd.raster.gdal import gdal_settings
+from sarcd.raster.formats.gdal import gdal_settings
 from sarcd.raster.grid import Grid
 from sarcd.raster.ground import ground_of
 from sarcd.raster.write import REGION_FORMATS, output_suffix

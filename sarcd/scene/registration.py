@@ -10,9 +10,9 @@ import torch
 from sarcd.errors import shortened
 from sarcd.evidence.dates import Date, common
 from sarcd.ops.estimates import estimate_shift
-from sarcd.raster.align import Shifted
 from sarcd.raster.band import Layer
-from sarcd.raster.stack import Stack
+from sarcd.raster.pixels.align import Shifted
+from sarcd.raster.pixels.stack import Stack
 from sarcd.scene.tiled import LazyDates, TiledScene, make_tile
 
 Shift = tuple[float, float]

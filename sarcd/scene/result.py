@@ -16,7 +16,7 @@ from sarcd.files import PathLike, check_outputs
 from sarcd.ops.windows import gaussian_mean, gaussian_radius
 from sarcd.raster import overviews
 from sarcd.raster.grid import Grid
-from sarcd.raster.stack import Stack
+from sarcd.raster.pixels.stack import Stack
 from sarcd.raster.write import (
     GEOTIFF,
     PICTURES,

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from sarcd.errors import check_number
 from sarcd.evidence.dates import Date
 from sarcd.methods.base import Radiometry, Tile
-from sarcd.raster.stack import Images, Stack
+from sarcd.raster.pixels.stack import Images, Stack
 from sarcd.scene.executors import Executor, LocalExecutor, PairedExecutor, Task
 from sarcd.threads import ahead
 from sarcd.windows import Shape, Window, tiles

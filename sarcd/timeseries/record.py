@@ -10,7 +10,7 @@ from torch import Tensor
 from sarcd.evidence.dates import Date
 from sarcd.methods.base import Tile
 from sarcd.ops.windows import block_mean
-from sarcd.raster.context import Context
+from sarcd.raster.pixels.context import Context
 from sarcd.scene.planes import Planes
 from sarcd.scene.regions import small_regions
 from sarcd.scene.tiled import to_array

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sarcd.errors import shortened
-from sarcd.evaluation import page
 from sarcd.evaluation.figures import BRIGHTER, DARKER, greys, shrunk_classes, white_of
 from sarcd.files import PathLike, write_text
+from sarcd.report import page
 from sarcd.scene.result import WATER_COLOURS
 from sarcd.timeseries.curves import curve
 from sarcd.timeseries.floods import flood_days

@@ -14,7 +14,7 @@ from sarcd.config import MethodChoice
 from sarcd.errors import SarcdError
 from sarcd.files import PathLike, check_outputs, staged, write_text
 from sarcd.raster import overviews
-from sarcd.raster.stack import Stack
+from sarcd.raster.pixels.stack import Stack
 from sarcd.raster.write import Reader, write_geotiff
 from sarcd.scene.labelling import dataset
 from sarcd.scene.patches import Patches, measure_patches

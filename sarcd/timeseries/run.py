@@ -15,11 +15,11 @@ from sarcd.evidence import change_points
 from sarcd.evidence.change_points import Season
 from sarcd.files import PathLike
 from sarcd.methods.base import SeriesMethod
-from sarcd.raster.areas import Scope
-from sarcd.raster.context import Context
-from sarcd.raster.dated import comparable
-from sarcd.raster.stack import open_stack, union_grid
-from sarcd.raster.timeline import Timeline, open_timeline
+from sarcd.raster.dates.timeline import Timeline, open_timeline
+from sarcd.raster.pixels.areas import Scope
+from sarcd.raster.pixels.context import Context
+from sarcd.raster.pixels.place import comparable
+from sarcd.raster.pixels.stack import open_stack, union_grid
 from sarcd.scene.executors import open_executor
 from sarcd.scene.limits import Limits
 from sarcd.scene.planes import Planes
@@ -91,7 +91,7 @@ class Series:
         limits.check_job(bands, self.planes, plane_bytes, tile_bytes + kept, workers or 1)
         stack = open_stack(chosen, grid, scale, nodata, self.context.scope, optional=len(chosen), ragged=True)
         stack.workspace = workspace
-        stack.notes[:0] = [*choice.notes, *self.method.notes, *found.notes]
+        stack.notes[:0] = [*choice.notes, *self.method.notes, *scope.notes, *found.notes]
         names = [found.tracks[chosen.index(one)] for one in stack.dates]
         self.tracks = tracks_of(names, [len(layers) for layers in stack.layers], self.method.maps_water)
         if all(len(track.indices) < 2 for track in self.tracks):

@@ -15,7 +15,7 @@ from sarcd.ops.estimates import block_levels, speckle_level
 from sarcd.ops.pyramids import DB
 from sarcd.ops.speckle import log_bias, log_level, looks_of_level
 from sarcd.ops.windows import copy_into_invalid, window_mean
-from sarcd.raster.dated import open_place
+from sarcd.raster.pixels.place import open_place
 from sarcd.simulation.rng import Rng
 from sarcd.training.base import Batch
 from sarcd.windows import tiles

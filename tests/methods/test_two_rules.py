@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
-from support import agreement, disc, eight_bit, flood_pair, quiet_dates, read, scene_files, stepped
+from support import agreement, disc, eight_bit, flood_pair, quiet_dates, read, real_series, scene_files, stepped
 
 import sarcd
 from sarcd.data.benchmark import SCENES
@@ -192,3 +192,10 @@ def test_sharp_images_with_a_smooth_ratio_are_not_reduced():
     before, after = quiet_dates(2, (128, 128), looks=4)[:, :1]
     after = before * ndimage.gaussian_filter(after / before, (0, 2, 2))
     assert not any("one real sample" in note for note in detect(before, after).notes)
+
+
+def test_a_real_burn_over_most_stays_the_change_on_later_dates(extra):
+    dates, burn = real_series(extra("series/land_1"))[:12], np.broadcast_to(np.arange(100) < 85, (100, 100))
+    dates[6:] = stepped(dates[6:], burn, -4)
+    result = sarcd.series(dates, scale="power")
+    assert np.mean(result.first[burn] == 6) > 0.9 and np.mean(result.count[:, 90:] > 0) < 0.02

@@ -101,11 +101,14 @@ CONTAINERS = {
 }
 
 
-def gcov(path, values):
+def gcov(path, values, terms=("HHHH", "HVHV"), side_band=()):
     with h5py.File(path, "w") as file:
-        group = file.create_group("science/LSAR/GCOV/grids/frequencyA")
-        group["HHHH"], group["HVHV"], group["projection"] = values, values[::1] / 5, 32632
-        group["xCoordinates"], group["yCoordinates"] = 500_005.0 + 10 * np.arange(N), 4_999_995.0 - 10 * np.arange(N)
+        for letter, own in (("A", terms), ("B", side_band))[: 1 + bool(side_band)]:
+            group, steps = file.create_group(f"science/LSAR/GCOV/grids/frequency{letter}"), np.arange(len(values))
+            for term, share in zip(own, (1, 5), strict=True):
+                group.create_dataset(term, data=values / np.float32(share), chunks=(128, 128))
+            group["xCoordinates"], group["yCoordinates"] = 500_005.0 + 10 * steps, 4_999_995.0 - 10 * steps
+            group["projection"] = 32632
     return path
 
 

@@ -32,8 +32,8 @@ from support import UTM, agreement, read, scene_files, write
 
 import sarcd
 from sarcd.errors import SarcdError
-from sarcd.raster.description import describe
-from sarcd.raster.sources import open_bands
+from sarcd.raster.formats.description import describe
+from sarcd.raster.formats.sources import open_bands
 
 OPERA = "OPERA_L2_RTC-S1_{}-IW1_{}T015913Z_20250830T120336Z_S1A_30_v1.0_{}.tif"
 HYP3 = "S1A_IW_202001{}T053000_DVP_RTC30_G_gpuned_1A2B"

@@ -1,0 +1,1 @@
+"""The second step: from the table of bands to dates, tracks and polarisations."""

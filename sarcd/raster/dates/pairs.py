@@ -1,0 +1,77 @@
+"""One image, or a before and an after image."""
+
+import os
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from sarcd.errors import SarcdError
+from sarcd.raster.dates.acquisition import Acquisition, other_geometry
+from sarcd.raster.dates.grouping import acquisition_of
+from sarcd.raster.formats.sources import is_path
+from sarcd.raster.formats.table import Table, read_table
+from sarcd.raster.formats.times import same_pass
+from sarcd.raster.formats.workspace import Workspace
+
+
+def _band_choices(band: Any, count: int) -> list[Any]:
+    choices = list(band) if isinstance(band, list | tuple) else band.split(",") if isinstance(band, str) else [band]
+    if len(choices) not in (1, count):
+        raise SarcdError(f"--band is {band!r}; give one band" + ", or one for each date as BEFORE,AFTER" * (count == 2))
+    return choices * (count // len(choices))
+
+
+def _one_date(table: Table, in_order: bool, is_pair: bool) -> Acquisition:
+    rows = table.images
+    dated = sorted(((row.facts.time, row) for row in rows if row.facts.time), key=lambda own: own[0])
+    for (first, _), (second, row) in pairwise(dated):
+        if not same_pass(first, second):
+            if len({own.file for own in rows}) > 1:
+                fix = "give the files of one" + ", or use 'sarcd series'" * is_pair
+            else:
+                fix = "choose with --band " + ("BEFORE,AFTER" if is_pair else "DATE")
+            when = "%Y-%m-%d %H:%M" if first.date() == second.date() else "%Y-%m-%d"
+            raise SarcdError(f"{row.source}: is of {second:{when}}, beside an image of {first:{when}}; {fix}")
+    return acquisition_of(rows, table, in_order, ", or for two dates in one file --band BEFORE,AFTER" * is_pair)
+
+
+def open_dates(
+    sources: Sequence[Any], band: Any, most: int, workspace: Workspace, notes: list[str] | None = None
+) -> list[Acquisition]:
+    """A date for each source. If ``most`` polarisations allow it, VH files beside the VV files are used too."""
+    labels = ("the before image", "the after image") if len(sources) == 2 else ("the image",)
+    tables = [
+        read_table([source], label, choice, workspace, looks_beside=most > 1, is_lenient=False)
+        for source, label, choice in zip(sources, labels, _band_choices(band, len(sources)), strict=True)
+    ]
+    if not set.intersection(*({row.facts.polarisation for row in own.images if not row.is_beside} for own in tables)):
+        for table in tables:  # What lies beside them must not hide that the files named do not go together.
+            table.rows = [row for row in table.images if not row.is_beside]
+    dates = []
+    for source, table in zip(sources, tables, strict=True):
+        try:
+            dates.append(_one_date(table, not is_path(source), len(sources) == 2))
+        except SarcdError as error:
+            if is_path(source) and os.path.isdir(source) and len({row.file for row in table.images}) > 1:
+                raise SarcdError(f"{source} is a folder, and all its images count: {error}") from error
+            raise
+        if notes is not None:
+            notes += table.notes
+    return dates
+
+
+def pair_warnings(before: Acquisition, after: Acquisition) -> list[str]:
+    """What names and tags say against comparing two dates."""
+    warnings, (first, second) = [], (date.channels[0][0] for date in (before, after))
+    if geometry := other_geometry(before.facts, after.facts):
+        warnings.append(f"the images are from {geometry}; slopes and buildings will differ, so use one track")
+    if before.time and after.time and before.time > after.time and not same_pass(before.time, after.time):
+        warnings.append(
+            f"BEFORE ({before.time:%Y-%m-%d}) is later than AFTER ({after.time:%Y-%m-%d}), so darker and brighter "
+            "are reversed; swap them"
+        )
+    same_file = first.files and second.files and first.files[0].resolve() == second.files[0].resolve()
+    same_band = (first.number, first.name, first.time) == (second.number, second.name, second.time)
+    if same_band and (same_file or (first.file_name and first.label == second.label)):
+        warnings.append("a band is compared with itself; for two dates in one file give --band BEFORE,AFTER")
+    return [f"warning: {text}" for text in warnings]

@@ -1,0 +1,159 @@
+"""Many dates, sorted out of folders, stacks and cubes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+
+from sarcd.errors import SarcdError
+from sarcd.raster.dates.acquisition import Acquisition, other_geometry
+from sarcd.raster.dates.grouping import Rows, acquisition_of, by_file, passes
+from sarcd.raster.formats.labelled import is_labelled
+from sarcd.raster.formats.sources import is_path
+from sarcd.raster.formats.table import Table, is_list, read_table
+from sarcd.raster.formats.times import named_time, same_pass
+from sarcd.raster.formats.workspace import Workspace
+
+
+@dataclass
+class Timeline:
+    """Dates in order, and what was left out and why."""
+
+    dates: list[Acquisition]
+    notes: list[str] = field(default_factory=list)
+    tracks: list[str] = field(default_factory=list)
+    """The name of each date's track, once they have been told apart."""
+
+    def table(self) -> list[str]:
+        rows = [("date", "track", "polarisations", "parts", "first file")]
+        for number, found in enumerate(self.dates, 1):
+            day = f"{found.time:%Y-%m-%d}" if found.time else f"#{number}"
+            names = "+".join(name or "?" for name in found.polarisations)
+            first = found.channels[0][0]
+            track = self.tracks[number - 1] if self.tracks else track_name(found)
+            rows.append((day, track, names, str(len(found.channels[0])), first.file_name or first.label))
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def track_name(found: Acquisition) -> str:
+    facts = found.facts
+    clock = f"{facts.time:%H:%M}" if facts.time and f"{facts.time:%H%M%S}" != "000000" else "?"
+    return str(facts.track or facts.direction or clock)
+
+
+def parse_dates(dates: str | Sequence[str | date | np.datetime64]) -> list[datetime]:
+    times = []
+    for given in dates.split(",") if isinstance(dates, str) else dates:
+        if (time := named_time(str(given).strip())) is None:
+            raise SarcdError(f"{given!r} is not a date; write dates as 2024-01-31")
+        times.append(time)
+    return times
+
+
+def series_table(source: Any, band: Any, workspace: Workspace) -> Table:
+    """Of a folder, pattern, list, stack or cube. An array's first axis is time."""
+    if not (is_path(source) or is_labelled(source) or isinstance(source, list | tuple)):
+        if np.ndim(source) not in (2, 3, 4):
+            raise SarcdError(f"the images have shape {np.shape(source)}; give (dates, H, W) or (dates, 2, H, W)")
+        source = [source] if np.ndim(source) == 2 else list(source)
+    entries = list(source) if is_list(source) else [source]
+    label = "the cube" if is_labelled(source) else "image {}"
+    table = read_table(entries, label, band, workspace, looks_beside=True, is_lenient=True)
+    table.is_listed = is_list(source) and not any(row.band.file_name for row in table.images)
+    return table
+
+
+def _are_tiles(files: list[Rows]) -> bool:
+    """Whether stacks with the same bands lie side by side."""
+    places, names = {file[0].band.grid.transform for file in files}, {tuple(r.band.name for r in own) for own in files}
+    return len(files[0]) > 2 and len(names) == 1 and len(places) == len(files)
+
+
+def _in_order_given(table: Table) -> list[Rows]:
+    """Each thing listed is a date; of a single thing, each file; of stacks, each band. VV and VH pair in order."""
+    rows, files = table.images, by_file(table.images)
+    entries: dict[int, Rows] = {}
+    for row in rows:
+        entries.setdefault(row.entry, []).append(row)
+    if (table.is_listed or len(entries) > 1) and all(len(file) <= 2 for file in files):
+        units = list(entries.values())
+    elif len(files) == 1 or _are_tiles(files):
+        units = [list(own) for own in zip(*files, strict=True)]
+    else:
+        units = [[row] for row in rows] if all(len(file) > 2 for file in files) else files
+    names = [{row.facts.polarisation for row in unit} for unit in units]
+    co, cross = (
+        [unit for unit, own in zip(units, names, strict=True) if own in kinds]
+        for kinds in (({"VV"}, {"HH"}), ({"VH"}, {"HV"}))
+    )
+    if len(co) == len(cross) == len(units) / 2:
+        return [first + second for first, second in zip(co, cross, strict=True)]
+    return units
+
+
+def _units(table: Table, count: int | None, must_be_dated: bool) -> list[Rows]:
+    """The rows of each date. A ``count`` of dates is given, and wins over what names say."""
+    rows = table.images
+    undated = [row for row in rows if row.facts.time is None]
+    if {(row.facts.dated_by, row.facts.time) for row in rows} == {("folder", rows[0].facts.time)}:
+        undated = rows if len(_in_order_given(table)) > 1 else []  # Then the folder's date is that of the work.
+    if count is not None:
+        by_name = [] if undated else passes(rows)
+        in_order = by_name if len(by_name) == count else _in_order_given(table)
+        return in_order if len(in_order) == count else by_name or in_order
+    if len(undated) < len(rows) / 2:
+        for row in undated:
+            table.leave_out(row, "its time is missing" if row.band.has_time_axis else "has no date in its name or tags")
+        return passes(table.images)
+    if must_be_dated and undated[0].band.file_name:
+        raise SarcdError(
+            f"{undated[0].source}: has no date in its name or tags; give --dates D,D,... in the inputs' order"
+        )
+    return _in_order_given(table)
+
+
+def timeline_of(table: Table, dates: Any, must_be_dated: bool = True) -> Timeline:
+    """A table's dates, oldest first. Undated ones keep the order given."""
+    times = None if dates is None else parse_dates(dates)
+    units = _units(table, None if times is None else len(times), must_be_dated)
+    if times is not None and len(times) != len(units):
+        raise SarcdError(f"--dates has {len(times)} dates for {len(units)} images; give one for each")
+    acquisitions = [acquisition_of(rows, table, in_order=True) for rows in units]
+    if times is not None:
+        if twice := next((time for at, time in enumerate(times) if time in times[:at]), None):
+            raise SarcdError(f"--dates has {twice:%Y-%m-%d} twice, a duplicate; give each image its own date")
+        acquisitions = [Acquisition(own.channels, time) for own, time in zip(acquisitions, times, strict=True)]
+    if all(acquisition.time for acquisition in acquisitions):
+        acquisitions.sort(key=lambda acquisition: acquisition.time or datetime.min)
+    return Timeline(acquisitions, table.notes)
+
+
+def open_timeline(source: Any, dates: Any, band: Any, workspace: Workspace, must_be_dated: bool = True) -> Timeline:
+    """`timeline_of` a source's `series_table`."""
+    return timeline_of(series_table(source, band, workspace), dates, must_be_dated)
+
+
+def history_of(before: Acquisition, after: Acquisition, timeline: Timeline, most: int) -> Timeline:
+    """The latest ``most`` dates that are earlier than ``before``, and from its track."""
+    kept, notes, own = (
+        [],
+        list(timeline.notes),
+        {f.resolve() for d in (before, after) for f in d.channels[0][0].files[:1]},
+    )
+    for found in timeline.dates:
+        if before.time and found.time and (found.time != before.time or found.facts.dated_by != "folder"):
+            if found.time > before.time or same_pass(found.time, before.time):
+                continue
+        elif {file.resolve() for file in found.channels[0][0].files[:1]} & own:
+            continue
+        if geometry := other_geometry(before.facts, found.facts):
+            notes.append(f"warning: left out: {found.label}, as it and BEFORE are from {geometry}")
+        else:
+            kept.append(found)
+    if not kept:
+        raise SarcdError(f"--history has no date earlier than {before.label} from its track; give earlier images")
+    notes.append(f"history: {min(len(kept), most)} earlier dates" + f", the latest of {len(kept)}" * (len(kept) > most))
+    return Timeline(kept[-most:], notes)

@@ -1,0 +1,161 @@
+"""Each provider's conventions as data. Adding a provider is one entry in `PROVIDERS`, and one row in its test."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+
+@dataclass(frozen=True)
+class MaskFile:
+    """A product's own mask: in the image's name, ``image`` becomes the relative path ``mask``.
+
+    ``unusable`` values are nodata, in the bands that are named ``layover`` or ``shadow``, or else in the first.
+    """
+
+    image: str
+    mask: str
+    unusable: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Provider:
+    """``pattern`` is searched for in the name of a file, of a folder around it, or of a band.
+
+    Its groups ``time``, ``pol``, ``track``, ``direction``, and ``satellite`` with ``orbit`` say what they are named.
+    Of two productions of one ``part`` of a pass, that whose ``made`` sorts last is read.
+    ``scale`` is as for ``--scale``, or ``fraction`` for power that fills an integer type's range. Of several layers
+    of one image, that of the lowest ``rank`` is read. ``others`` finds the product's files that hold no backscatter.
+    """
+
+    name: str
+    pattern: str
+    scale: str | None = None
+    mask: MaskFile | None = None
+    rank: int = 0
+    others: str | None = None
+
+
+_POL, _TIME = "(?P<pol>VV|VH|HH|HV)", r"(?P<time>\d{8}T\d{6})"
+_SUFFIX = r"_(VV|VH|HH|HV)(?=[^/]*$)"
+_NRB = rf"^(?P<satellite>s1[a-d])-\w\w-[no]rb-{_TIME}-(?P<orbit>\d{{6}})-[\w-]+-{_POL}"
+_NRB_MASK = MaskFile(r"^(.*)-[vh]{2}-[gs]-l\w\w\.\w+$", r"../annotation/\1-dm.tif", (1, 2, 3))
+
+PROVIDERS = (
+    Provider(
+        "OPERA",
+        rf"^OPERA_L2_RTC(-S1_T(?P<track>\d+)(-(?P<part>\d+-IW\d)_{_TIME}(Z_(?P<made>\d{{8}}T\d{{6}}))?)?)?",
+        "power",
+        MaskFile(_SUFFIX, "_mask", (1, 2, 3, 255)),
+        others=r"^OPERA_L2_RTC(-S1-STATIC|.*(_(mask|browse|number_of_looks|incidence_angle|rtc_anf)|\.h5$))",
+    ),
+    *(
+        Provider(
+            "HyP3",
+            rf"({_TIME}_\w\w\w)?_RTC\d+_[A-Z]_[gs]{letter}[uw][nf][ec][dm]_",
+            scale,
+            MaskFile(_SUFFIX, "_ls_map", tuple(range(2, 32))),
+            others=r"_RTC\d+_[A-Z]_.*_(ls_map|inc_map|dem|area|rgb|shape)(?![a-z])",
+        )
+        for letter, scale in (("p", "power"), ("a", "amplitude"), ("d", "db"))
+    ),
+    Provider(
+        "browser",
+        rf"Sentinel-1.*[ _]{_POL}[ _]\(?Raw\)?",
+        "fraction",
+        others=r"Sentinel-1[ _](AWS|[IE]W|SM).*[ _](datamask|false.color|(sar.)?urban|enhanced|(rgb.)?ratio)(?![a-z])",
+    ),
+    Provider("browser", rf"{_POL}[ _]-[ _]linear[ _]gamma0", "power", rank=1),
+    Provider("browser", rf"{_POL}[ _]-[ _]decibel[ _]gamma0", "db:-20:0", rank=2),
+    Provider(
+        "PALSAR mosaic",
+        rf"^[NS]\d\d[EW]\d{{3}}_\d+_sl_{_POL}",
+        "amplitude",
+        MaskFile(r"_sl_(HH|HV|VV|VH)", "_mask", (0, 2, 3, 100, 150)),
+        others=r"^[NS]\d\d[EW]\d{3}_\d+_(date|linci|mask)",
+    ),
+    Provider(
+        "NISAR",
+        rf"^NISAR_L2_\w\w_GCOV_\d+_(?P<track>\d+)_(?P<direction>[AD])_(?P<part>\d+_\d+_[A-Z]+)?.*?{_TIME}"
+        r"(_\d{8}T\d{6}_[A-Z](?P<made>\d{5}\w*))?",
+        others=r"^NISAR_L2_.*_QA(?![a-z])",
+    ),
+    Provider("NRB", rf"{_NRB}-g-lin", "power", _NRB_MASK, others=r"^s1\w-\w\w-[no]rb-(?!.*-[vh]{2}-[gs]-l(in|og))"),
+    Provider("NRB", rf"{_NRB}-s-lin", "power", _NRB_MASK, rank=1),
+    Provider("NRB", rf"{_NRB}-g-log", "db", _NRB_MASK, rank=2),
+    Provider("NRB", rf"{_NRB}-s-log", "db", _NRB_MASK, rank=3),
+    Provider(
+        "Sentinel-1",
+        rf"(?P<satellite>S1[A-D])[_-]([IE]W|S\d).*?{_TIME}[_-]\d{{8}}T\d{{6}}[_-](?P<orbit>\d{{6}})",
+    ),
+    Provider(
+        "S1Tiling",
+        rf"^s1\w_\d\d[A-Z]{{3}}_{_POL}_(?P<direction>[AD])(SC|ES)_(?P<track>\d{{3}})_",
+        mask=MaskFile(r"(?=\.tif$)", "_BorderMask", (0,)),
+        others=r"^s1\w_\d\d[A-Z]{3}_.*_BorderMask|^(sin_|cos_|tan_)?L?IA_s1\w_\d\d[A-Z]{3}_",
+    ),
+    Provider(
+        "pyroSAR",
+        rf"^S1\w__[IE]W___(?P<direction>[AD])_{_TIME}",
+        others=r"^S1\w__[IE]W___.*(incidenceAngle|mask|scatteringArea|NE[SGB]Z|Ratio|_dem|_inc_|_ls_map|_pix_)",
+    ),
+    Provider(
+        "Digital Earth Africa",
+        rf"^s1_rtc_\w+_[NS]\d\d[EW]\d{{3}}_\d{{4}}_\d\d_\d\d_{_POL}",
+        "power",
+        MaskFile(_SUFFIX, "_MASK", (0, 2)),
+        others=r"^s1_rtc_\w+_\d{4}_\d\d_\d\d_(mask|area|angle)",
+    ),
+    Provider(
+        "Capella",
+        rf"^CAPELLA_\w+?_(GEO|GEC|SLC)_{_POL}_(?P<time>\d{{14}})",
+        "amplitude",
+        others=r"^CAPELLA_.*_(preview|thumb)",
+    ),
+)
+
+CUBE_SHADOW = (2, 100, 150)
+"""Shadow and layover in the variable ``mask`` of Digital Earth Africa's cubes, of Sentinel-1 and of PALSAR."""
+
+_FIRST_ORBITS = {"S1A": 73, "S1B": 27, "S1C": 99, "S1D": 42}
+"""An absolute orbit that lay on track 1. Tracks repeat after 175 orbits."""
+_S1C_MOVED_AFTER, _S1C_BEFORE = 8018, 172
+
+_COMPANION = r"(data_?)?mask|dem|truth|preview|quick-look|thumbnail|browse|logo|incidence|angle"
+_COMPANIONS = re.compile(rf"(^|[\W_])({_COMPANION})\.\w+$|^({_COMPANION})[\W_\dT]*\.\w+$", re.IGNORECASE)
+
+
+def track_of(satellite: str, orbit: int) -> int:
+    """Sentinel-1's relative orbit.
+
+    >>> track_of("S1A", 30597), track_of("S1C", 8018), track_of("S1C", 8019), track_of("S1D", 42)
+    (75, 147, 46, 1)
+    """
+    name = satellite.upper()
+    return (orbit - (_S1C_BEFORE if name == "S1C" and orbit <= _S1C_MOVED_AFTER else _FIRST_ORBITS[name])) % 175 + 1
+
+
+@lru_cache(2**14)
+def provider_of(file_name: str) -> tuple[Provider, dict[str, str]] | None:
+    """The first provider whose pattern is in the name, and what the name says.
+
+    >>> provider_of("N23W161_20_sl_HV_F02DAR.tif")[1]
+    {'pol': 'HV'}
+    """
+    for provider in PROVIDERS:
+        if found := re.search(provider.pattern, file_name, re.IGNORECASE):
+            return provider, {key: value for key, value in found.groupdict().items() if value}
+    return None
+
+
+def other_layer_of(file_name: str) -> Provider | None:
+    """The provider in whose products a file of this name holds something else than backscatter."""
+    return next((own for own in PROVIDERS if own.others and re.search(own.others, file_name, re.IGNORECASE)), None)
+
+
+def is_companion(file_name: str) -> bool:
+    """Whether a user's own name ends in a word such as mask or DEM, or has no other.
+
+    >>> [is_companion(name) for name in ("2024_mask.tif", "dem.tif", "mask_2024.tif", "dem_corrected_2024.tif")]
+    [True, True, True, False]
+    """
+    return bool(_COMPANIONS.search(file_name))

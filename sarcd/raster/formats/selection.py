@@ -1,0 +1,149 @@
+"""Which of a file's bands are backscatter, which mask it, and which are the two parts of a complex value."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from sarcd.errors import SarcdError
+from sarcd.raster.band import Band, ComplexBand, Flags
+from sarcd.raster.formats.description import describe, named_polarisation
+from sarcd.raster.formats.providers import CUBE_SHADOW
+from sarcd.raster.formats.sources import as_grey, is_picture
+from sarcd.raster.formats.times import named_time
+from sarcd.windows import Window, sample_windows
+
+_NOT_BACKSCATTER = re.compile(
+    r"angle|incidence|elevation|mask|layover|latitude|longitude|^[iq](_|$)|^valid$|numberoflooks"
+    r"|(?<![a-z])(dem|real|imag|imaginary|phase|coh)(?![a-z])",
+    re.IGNORECASE,
+)
+_OTHER_UNITS = ("real", "imaginary", "phase", "deg", "degrees", "meters", "coherence")
+_REAL = re.compile(r"^i(?=_|$)|(?<![a-z])real(?![a-z])", re.IGNORECASE)
+_IMAGINARY = re.compile(r"^q(?=_|$)|(?<![a-z])imag(inary)?(?![a-z])", re.IGNORECASE)
+
+
+def listing(bands: list[Band]) -> str:
+    return ", ".join(f"{band.number} ({band.name})" if band.name else str(band.number) for band in bands[:24])
+
+
+def _is_backscatter(band: Band) -> bool:
+    return not _NOT_BACKSCATTER.search(band.name) and band.unit.lower() not in _OTHER_UNITS
+
+
+def with_data(band: Band) -> tuple[Window, np.ndarray]:
+    """The first patch with data, with NaN for zeros and nodata."""
+    for window in sample_windows(band.grid.shape):
+        values, valid = band.read(window)
+        values = np.where((values != 0) if valid is None else valid & (values != 0), values, np.nan)
+        if np.isfinite(values).sum() >= min(64, values.size):
+            break
+    return window, values
+
+
+def _looks_like_angle(values: np.ndarray) -> bool:
+    """An unnamed incidence angle: a smooth ramp of degrees, where backscatter would have speckle."""
+    steps = np.abs(np.diff(values, axis=1))
+    if not np.isfinite(steps).any() or np.nanmin(values) < 10 or np.nanmax(values) > 70:
+        return False
+    return bool(np.nanmean(steps) < 0.02 * np.nanmean(values))
+
+
+def _looks_like_mask(values: np.ndarray) -> bool:
+    """A few whole numbers, where backscatter would have many."""
+    found = np.unique(values[np.isfinite(values)])
+    return len(found) <= 3 and bool((found == found.round()).all() and (found > 0).all())
+
+
+def _looks_like_part(values: np.ndarray) -> bool:
+    """The real or imaginary part of speckle: as often below zero as above, pixel by pixel."""
+    signs = np.sign(values[np.isfinite(values)])
+    return len(signs) >= 64 and abs(signs.mean()) < 0.15 and np.mean(signs[1:] != signs[:-1]) > 0.12
+
+
+def _flags(mask: Band, image: Band) -> Flags:
+    """Masks differ in whether 0 is good. Unless the name says, the good value is the commonest where there is data."""
+    window, values = with_data(image)
+    classes = mask.stored(window)[0][np.isfinite(values)]
+    zero_is_good = not classes.any() if not mask.name else 2 * np.sum(classes == 0) > len(classes)
+    if re.search("layover|shadow", mask.name, re.IGNORECASE):
+        zero_is_good = True
+    elif re.search("data|valid", mask.name, re.IGNORECASE):
+        zero_is_good = False
+    elif mask.name.lower() == "mask" and not zero_is_good and len(image.name) == 2:
+        return Flags(mask, (0, *CUBE_SHADOW))
+    return Flags(mask, (0,), inverse=bool(zero_is_good))
+
+
+def _complex(bands: list[Band]) -> list[Band]:
+    """Each named pair of a real and an imaginary band as one."""
+    imaginary = {_IMAGINARY.sub("", band.name): band for band in bands if _IMAGINARY.search(band.name)}
+    pairs = ((band, _REAL.sub("", band.name)) for band in bands if _REAL.search(band.name))
+    return [ComplexBand.of(band, imaginary[name], name.strip("_ ")) for band, name in pairs if name in imaginary]
+
+
+def _sorted_out(bands: list[Band]) -> tuple[list[Band], list[Band]]:
+    """The backscatter and the masks."""
+    if is_picture(bands) or bands[0].palette is not None:
+        return [as_grey(bands)], []
+    masks = [band for band in bands if re.search("mask|layover|^valid$", band.name, re.IGNORECASE)]
+    usable = [band for band in bands if _is_backscatter(band)] or _complex(bands)
+    unnamed = [band for band in usable if not band.name]
+    if len(usable) > 1 and 0 < len(unnamed) <= 5:
+        seen = {band: with_data(band)[1] for band in unnamed}
+        if len(usable) == len(seen) == 2 and all(map(_looks_like_part, seen.values())):
+            return [ComplexBand.of(unnamed[0], unnamed[1], "")], masks
+        flags = [band for band in unnamed if _looks_like_mask(seen[band])]
+        if len(flags) < len(usable):
+            masks += flags
+            usable = [band for band in usable if band.name or not (band in flags or _looks_like_angle(seen[band]))]
+        greys = [seen[band] for band in usable if band in seen]
+        if len(usable) == len(greys) == 3 and all(np.array_equal(grey, greys[0], equal_nan=True) for grey in greys):
+            usable = [as_grey(usable)]
+    return usable, masks
+
+
+def _chosen(bands: list[Band], usable: list[Band], choice: int | str) -> list[Band]:
+    """By number, name, polarisation or date."""
+    wanted, day = str(choice).strip().lower(), named_time(str(choice))
+    matches = [band for band in bands if wanted in (str(band.number), band.name.lower())]
+    matches = matches or [band for band in usable if wanted.upper() == describe(band).polarisation]
+    if not matches and day is not None:
+        matches = [band for band in usable if (time := describe(band).time) and time.date() == day.date()]
+    whole = {band.parts[0]: band for band in usable if isinstance(band, ComplexBand)}
+    matches = [whole.get(band, band) for band in matches]
+    if not all(map(_is_backscatter, matches)):
+        raise SarcdError(f"{bands[0].label}: band {listing(matches)} is not backscatter; choose another with --band")
+    return [band if band.palette is None else as_grey([band]) for band in matches]
+
+
+def _apply_masks(usable: list[Band], masks: list[Band]) -> None:
+    """A mask applies to the bands of its time, or to all if it has none. Slices of one time have theirs in order."""
+    by_time: dict[object, dict[str, list[Band]]] = {}
+    for mask in masks:
+        by_time.setdefault(describe(mask).time, {}).setdefault(mask.name or str(mask.number), []).append(mask)
+    seen: Counter[object] = Counter()
+    for band in usable if masks else ():
+        time = describe(band).time
+        for alike in (by_time.get(None, {}) | by_time.get(time, {})).values():
+            mask = alike[seen[time, band.name] % len(alike)]
+            if mask is not band and mask.grid.shape == band.grid.shape:
+                band.flags += (_flags(mask, band),)
+        seen[time, band.name] += 1
+
+
+def backscatter_bands(bands: list[Band], choice: int | str | None) -> list[Band]:
+    """The backscatter among the bands of one file, of all its dates, with the file's mask bands applied.
+
+    There is none if a ``choice`` finds nothing in the file.
+    """
+    usable, masks = _sorted_out(bands)
+    if not usable and choice is None:
+        raise SarcdError(
+            f"{bands[0].label}: has no backscatter among its bands {listing(bands)}; export an intensity band"
+        )
+    usable = usable if choice is None else _chosen(bands, usable, choice)
+    usable = [band for band in usable if not band.is_on_request] or usable
+    usable = [band for band in usable if named_polarisation(band.name)] or usable
+    _apply_masks(usable, masks)
+    return usable

@@ -1,0 +1,87 @@
+"""Room for downloads and unpacked archives."""
+
+import os
+import re
+import shutil
+import tarfile
+import tempfile
+import weakref
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from sarcd.errors import SarcdError
+from sarcd.files import PathLike
+from sarcd.raster.formats.providers import other_layer_of
+
+_CLUTTER = re.compile(r"(\.kmz|\.pdf)$|(^|/)(__MACOSX/|\._)", re.IGNORECASE)
+
+
+class Workspace:
+    """Holds unpacked archives and downloads inside the scratch folder, for as long as this object lives."""
+
+    def __init__(self, scratch: PathLike | None = None, max_bytes: float | None = None) -> None:
+        self.scratch, self.max_bytes = scratch or tempfile.gettempdir(), max_bytes
+        self.used = 0
+
+    def folder(self) -> Path:
+        try:
+            folder = tempfile.mkdtemp(prefix=".sarcd-", dir=self.scratch)
+        except OSError as error:
+            raise SarcdError(f"{self.scratch}: is not a folder for working files; choose another --scratch") from error
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        return Path(folder).absolute()
+
+    def check(self, label: str, size: int) -> None:
+        free = shutil.disk_usage(self.scratch).free if self.max_bytes is None else self.max_bytes - self.used
+        if size > free:
+            raise SarcdError(
+                f"{label}: needs {size / 1e9:.3g} GB or more of disk in {self.scratch}, over the limit of "
+                f"{max(free, 0) / 1e9:.3g} GB; free some space, choose another --scratch, or raise --max-disk"
+            )
+
+    def store(self, source: IO[bytes], path: Path, label: str) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(path, "wb") as file:
+            while chunk := source.read(2**22):
+                self.check(label, len(chunk))
+                self.used += file.write(chunk)
+
+
+def _is_needed(member: str) -> bool:
+    """Of a product's other layers only the masks are."""
+    name = member.rpartition("/")[2]
+    is_mask = re.search(r"mask|ls_map|-dm\.", name, re.IGNORECASE)
+    return not _CLUTTER.search(member) and bool(is_mask or other_layer_of(name) is None)
+
+
+def _members(path: str, label: str, workspace: Workspace) -> Iterator[tuple[str, IO[bytes]]]:
+    """The plain files of an archive, once their sizes are known to fit."""
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as zipped:
+            infos = [info for info in zipped.infolist() if not info.is_dir() and _is_needed(info.filename)]
+            workspace.check(label, sum(info.file_size for info in infos))
+            yield from ((info.filename, zipped.open(info)) for info in infos)
+        return
+    with tarfile.open(path) as archive:
+        members, total = [], 0
+        for member in archive:
+            if member.isfile() and _is_needed(member.name):
+                workspace.check(label, total := total + member.size)
+                members.append(member)
+        yield from ((member.name, archive.extractfile(member)) for member in members)  # type: ignore[misc]
+
+
+def unpacked(path: str, label: str, workspace: Workspace) -> Path:
+    folder = workspace.folder()
+    try:
+        for name, source in _members(path, label, workspace):
+            parts = [part for part in re.split(r"[/\\]", name) if part not in ("", ".", "..")]
+            if os.name == "nt":
+                parts = [part.replace(":", "_") for part in parts]
+            workspace.store(source, folder.joinpath(*parts), label)
+    except (zipfile.BadZipFile, tarfile.TarError, EOFError, zlib.error, RuntimeError) as error:
+        raise SarcdError(f"{label}: is truncated, damaged or encrypted; download it again") from error
+    return folder

@@ -1,0 +1,102 @@
+"""What is found in some inputs and how it would be read, as plain values."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sarcd.errors import SarcdError
+from sarcd.raster.band import Band
+from sarcd.raster.dates.acquisition import Acquisition, matched
+from sarcd.raster.dates.pairs import pair_warnings
+from sarcd.raster.dates.timeline import Timeline, series_table, timeline_of, track_name
+from sarcd.raster.dates.tracks import with_polarisations, with_tracks
+from sarcd.raster.formats.description import describe
+from sarcd.raster.formats.table import ImageRow, Row
+from sarcd.raster.formats.workspace import Workspace
+from sarcd.raster.pixels.areas import Scope
+from sarcd.raster.pixels.mosaic import enclosing
+from sarcd.raster.pixels.radiometry import Amplitude
+from sarcd.raster.pixels.stack import open_stack, union_grid
+
+
+@dataclass
+class Inspection:
+    bands: list[dict[str, Any]] = field(default_factory=list)
+    dates: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    problem: str | None = None
+    """Why these inputs cannot be mapped together, if they cannot."""
+
+
+def _record(row: Row, date: int | None, read: Amplitude | None) -> dict[str, Any]:
+    band, facts = row.band, None if row.band is None else describe(row.band)
+    is_unused = isinstance(row, ImageRow) and row.role == "backscatter" and read is None
+    return {
+        "source": row.source,
+        "band": band and band.number,
+        "name": band and band.name,
+        "role": "left out" if is_unused else row.role,
+        "reason": str(read.reading) if read else row.reason or "is empty, or see the notes" * is_unused,
+        "date": date,
+        "time": facts.time.isoformat() if facts and facts.time else None,
+        "track": facts and facts.track,
+        "direction": facts and facts.direction,
+        "polarisation": facts and facts.polarisation,
+        "provider": facts.provider.name if facts and facts.provider else None,
+        "scale": read and read.scale,
+        "calibrated": read and read.is_calibrated,
+        "dtype": band and str(band.dtype),
+        "nodata": None if band is None or band.nodata is None else str(band.nodata),
+        "shape": band and list(band.grid.shape),
+        "crs": band.grid.crs.to_string() if band and band.grid.crs else None,
+        "transform": list(band.grid.transform)[:6] if band and band.grid.transform else None,
+    }
+
+
+def _readings(dates: list[Acquisition], scale: str, nodata: float | None, found: Inspection) -> dict[Any, Amplitude]:
+    """From a sample of each band: of all dates together, or of each alone if they share no map."""
+    try:
+        optional = len(dates) * (len(dates) > 2)
+        stacks = [open_stack(dates, union_grid(dates), scale, nodata, Scope(), optional, ragged=True)]
+    except SarcdError as error:
+        found.problem, stacks = found.problem or str(error), []
+        for date in dates:
+            try:
+                stacks.append(open_stack([date], enclosing(date.channels[0]), scale, nodata, Scope(), ragged=True))
+            except SarcdError as own:
+                found.notes += [f"warning: {own}"] * (str(own) != found.problem)
+    found.notes += [note for stack in stacks for note in stack.notes if ": read as " not in note]
+    return {part.source.band: part for stack in stacks for date in stack.parts for parts in date for part in parts}
+
+
+def inspect(source: Any, dates: Any, band: Any, scale: str, nodata: float | None) -> Inspection:
+    """Two dates are judged as a pair, and more as a series."""
+    found, workspace = Inspection(), Workspace()
+    table = series_table(source, band, workspace)
+    table.is_listed = dates is None and len({row.file for row in table.images}) == 1  # Two bands: polarisations.
+    try:
+        timeline = timeline_of(table, dates, must_be_dated=False)
+        if len(timeline.dates) > 2:
+            timeline = with_tracks(with_polarisations(timeline, band is not None, 2), None)
+        elif len(timeline.dates) == 2:
+            timeline.notes += pair_warnings(*timeline.dates)
+            timeline.dates = matched(timeline.dates, band is not None, 2)
+    except SarcdError as error:
+        found.problem = str(error)
+        timeline = Timeline([Acquisition([[row.band]]) for row in table.images], table.notes)
+    found.notes += timeline.notes
+    readings = _readings(timeline.dates, scale, nodata, found)
+    places: dict[Band | None, int] = {}
+    for at, date in enumerate(timeline.dates):
+        if not found.problem and any(own in readings for own in date.channels[0]):
+            places |= {own: len(found.dates) for parts in date.channels for own in parts}
+            found.dates.append(
+                {
+                    "time": date.time.isoformat() if date.time else None,
+                    "track": timeline.tracks[at] if timeline.tracks else track_name(date),
+                    "polarisations": date.polarisations,
+                    "parts": len(date.channels[0]),
+                }
+            )
+    found.bands = [_record(row, places.get(row.band), readings.get(row.band)) for row in table.rows]
+    found.bands.sort(key=lambda own: len(found.dates) if own["date"] is None else own["date"])
+    return found

@@ -1,0 +1,1 @@
+"""The third step: from dates to amplitudes on one grid."""

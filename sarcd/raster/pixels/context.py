@@ -1,0 +1,74 @@
+"""An area of interest is mapped together with the ground around it, and cut out afterwards."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sarcd.errors import SarcdError
+from sarcd.raster.band import Layer
+from sarcd.raster.grid import Grid, applied
+from sarcd.raster.pixels.align import Shifted
+from sarcd.raster.pixels.areas import Area, Scope
+from sarcd.raster.pixels.stack import Stack, area_window
+from sarcd.windows import Window, strips
+
+MARGIN = 256
+"""Pixels read on each side of the area: more than any method looks."""
+_ALIGN = 32
+"""The margin starts on a multiple of this, so that blocks of pixels are those of the whole scene."""
+
+
+def _outline(grid: Grid, label: str) -> Area | None:
+    import shapely
+
+    if grid.transform is None or grid.crs is None:
+        return None
+    height, width = grid.shape
+    corners = applied(grid.transform, np.array([0, width, width, 0]), np.array([0, 0, height, height]))
+    return Area(label, np.array([shapely.Polygon(np.column_stack(corners))]), grid.crs)
+
+
+@dataclass(eq=False)
+class Context:
+    """What is read for a map. Without an area of interest that is the whole scene."""
+
+    grid: Grid
+    scope: Scope
+    """The ground of ``grid`` that enters statistics."""
+    area: Window
+    """Where the map lies in ``grid``."""
+    asked: Scope
+
+    @classmethod
+    def of(cls, scene: Grid, asked: Scope, label: str) -> "Context":
+        if asked.aoi is None:
+            return cls(scene, asked, Window.whole(scene.shape), asked)
+        area = area_window(scene, asked, label)
+        around = area.grown(MARGIN, scene.shape, _ALIGN)
+        grid = scene.cropped(around)
+        scope = Scope(_outline(grid, asked.aoi.label), asked.excluded)
+        return cls(grid, scope, area.moved(-around.top, -around.left), asked)
+
+    def split(self, stack: Stack, needs_margin: bool) -> tuple[Stack, Stack]:
+        """Of a stack on `grid`: the one to map, and its area alone. They share their notes.
+
+        Unless the decision ``needs_margin``, tiles that lie wholly in the margin are not mapped.
+        """
+        if self.asked.aoi is None:
+            return stack, stack
+        grid, (top, left, _, _) = self.grid.cropped(self.area), self.area
+        layers: list[list[Layer]] = [[Shifted(layer, grid, top, left) for layer in date] for date in stack.layers]
+        inner = replace(stack, layers=layers, grid=grid, counted=self.asked.on(grid), other_files=self.asked.files)
+        if not any(inner.covered_windows()):
+            raise SarcdError(
+                f"{stack.labels[0]}: holds nothing but nodata; check the file, --band, --aoi and --exclude"
+            )
+        return stack if needs_margin else replace(stack, needed=self.asked.on(self.grid)), inner
+
+    def pieces(self) -> Iterator[tuple[Window, Window, np.ndarray | None]]:
+        """The area in strips: where each lies in the map and in `grid`, and which pixels count (None for all)."""
+        counted = self.asked.on(self.grid)
+        for strip in strips(self.area.shape):
+            source = strip.moved(self.area.top, self.area.left)
+            yield strip, source, counted.read(source)

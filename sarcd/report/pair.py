@@ -1,0 +1,130 @@
+"""A result as one HTML file that needs nothing else. Every text in it is escaped."""
+
+import math
+from html import escape
+from pathlib import Path
+
+import numpy as np
+
+from sarcd.evaluation.figures import BRIGHTER, DARKER, greys, shrunk_classes, shrunk_pair, white_of
+from sarcd.evaluation.metrics import Metrics
+from sarcd.files import PathLike, check_outputs, write_text
+from sarcd.report import page
+from sarcd.scene.patches import Patches
+from sarcd.scene.result import WATER_COLOURS, Result
+from sarcd.scene.scores import NODATA
+from sarcd.windows import Window, strips
+
+_BARS, _BAR_WIDTH, _HEIGHT, _MARGIN = 100, 6, 150, 20
+_LONGEST = 2048
+"""Of the whole scene's pictures. Two of pure speckle take 7 MB."""
+_CHIP = (96, 384)
+"""The least and greatest side of a region's chips."""
+
+
+def _histogram(result: Result) -> str:
+    """Bars of the valid scores on a logarithmic axis, with the threshold."""
+    threshold, every = result.threshold, math.ceil(math.sqrt(math.prod(result.grid.shape) / 2**19))
+    planes = result.maps.score, result.maps.labels
+    parts_of = (
+        [plane.read(w)[::every, ::every] for plane in planes] for w in strips(result.grid.shape, multiple=every)
+    )
+    scores = np.concatenate([score[labels != NODATA] for score, labels in parts_of])
+    has_cut = threshold is not None and np.isfinite(threshold)
+    top = max(float(scores.max(initial=0)), 1e-6)
+    top = max(top, 1.1 * threshold) if threshold is not None and has_cut else top
+    counts = np.histogram(scores, _BARS, (0, top))[0]
+    heights = _HEIGHT * np.log1p(counts) / np.log1p(max(counts.max(), 1))
+    width, base = _BARS * _BAR_WIDTH, _HEIGHT + _MARGIN
+    parts = [
+        f'<rect x="{index * _BAR_WIDTH}" y="{base - height:.1f}" width="5" height="{height:.1f}" fill="#789"/>'
+        for index, height in enumerate(heights)
+    ]
+    parts.append(f'<text y="{base + 16}">0</text><text x="{width}" y="{base + 16}" text-anchor="end">{top:.3g}</text>')
+    caption = "Pixels by score, on a logarithmic axis."
+    if threshold is not None and has_cut:
+        x = width * threshold / top
+        parts.append(
+            f'<line id="threshold" x1="{x:.1f}" x2="{x:.1f}" y1="16" y2="{base}" stroke="#d7191c" stroke-width="2"/>'
+        )
+        parts.append(f'<text x="{min(x, width - 110):.1f}" y="12" fill="#d7191c">threshold {threshold:.3g}</text>')
+    else:
+        caption += " No single threshold applies: the classifier looks at neighbours, or found nothing to separate."
+    picture = (
+        f'<svg viewBox="0 0 {width} {base + _MARGIN}" role="img" aria-label="Score histogram">{"".join(parts)}</svg>'
+    )
+    return f"{picture}<p>{caption}</p>"
+
+
+def _metrics(metrics: Metrics) -> str:
+    rates = {"Kappa": metrics.kappa, "PCC": metrics.pcc, "F1": metrics.f1, "IoU": metrics.iou}
+    rates |= {"Precision": metrics.precision, "Recall": metrics.recall, "False-alarm rate": metrics.false_alarm_rate}
+    table = {name: f"{rate:.2%}" for name, rate in rates.items()}
+    table |= {"False positives": f"{metrics.fp:,}", "False negatives": f"{metrics.fn:,}"}
+    return f'<h2>Against the truth mask</h2><table id="metrics">{page.rows(table)}</table>'
+
+
+def _chips(result: Result, group: Patches, index: int, white: float) -> str:
+    """Both dates around a region, pixel for pixel; of a region too large for that, its middle."""
+    top, left, bottom, right = group.boxes[index].tolist()
+    side = int(np.clip(max(bottom - top, right - left) + 32, *_CHIP))
+    corner = (
+        max(min(int(middle) - side // 2, length - side), 0)
+        for middle, length in zip(group.centres[index], result.grid.shape, strict=True)
+    )
+    window = Window(0, 0, side, side).moved(*corner).overlap(Window.whole(result.grid.shape))
+    return "".join(
+        f'<td><img alt="{name}" data-layer="{name}" data-box="{list(window)}" '
+        f'src="{page.data_url(greys(image, white))}"></td>'
+        for name, image in zip(("before", "after"), result.read_pair(window), strict=True)
+    )
+
+
+def write_report(path: PathLike, result: Result, metrics: Metrics | None = None) -> None:
+    """The map with a before and after slider, the largest regions, the score histogram, the metrics and settings."""
+    check_outputs([path], result.stack.files)
+    grid, factor = result.grid, math.ceil(max(result.grid.shape) / _LONGEST)
+    pair = shrunk_pair(result, factor)
+    white = 1.1 * white_of(pair)
+    colours: dict[str, tuple[int, ...]] = {"brighter": BRIGHTER, "darker": DARKER}
+    if result.has_water:
+        colours = {name: WATER_COLOURS[code][:3] for name, code in (("permanent", 2), ("receded", 3), ("flooded", 1))}
+
+    def classes(window: Window) -> np.ndarray:
+        """Numbered from 1 in the order of the colours."""
+        if result.has_water:
+            water = result.read_water(window)
+            return (water == 1) * np.uint8(3) | ((water >> 1) == 1) * (water - 1)
+        return (result.maps.labels.read(window) == 1) * (2 - result.maps.brighter.read(window).view(np.uint8))
+
+    before, after = (page.data_url(picture) for picture in greys(pair, white))
+    overlay = page.data_url(shrunk_classes(grid.shape, classes, factor), list(colours.values()))
+    listed = [group for group in result.patches if group.kind.get("water") != "permanent"]
+    lines = [page.region_row(grid, *found, _chips(result, *found, white)) for found in page.largest(listed)]
+    head = ("Change", "Area", "Step", "Position", "Before", "After")
+    names = [Path(label).name for label in result.stack.labels]
+    html = page.page(
+        result.stack,
+        result.choice,
+        factor,
+        {"Before": names[0], "After": names[1]},
+        title=escape(names[1]),
+        summary=escape(str(result.summary).replace("changed", "Changed", 1)),
+        layers=(
+            f'<div class="layer" id="after"><img alt="After" src="{after}"></div>'
+            f'<div class="layer" id="before"><img alt="Before" src="{before}"></div>'
+            f'<div class="layer" id="overlay"><img alt="Changed pixels" src="{overlay}"></div><div id="divider"></div>'
+        ),
+        controls=(
+            '<input id="slider" type="range" min="0" max="100" value="50" '
+            'aria-label="Divider between before and after">'
+            '<div class="ends"><span>Before</span><span>After</span></div>'
+            f'<p><label><input id="show" type="checkbox" checked> Show change</label>'
+            f"{page.legend(dict(reversed(colours.items())))}</p>"
+        ),
+        sections=(
+            f"<h2>Largest regions</h2>{page.regions_table(head, lines, sum(len(group.pixels) for group in listed))}"
+            f"<h2>Scores</h2>{_histogram(result)}{'' if metrics is None else _metrics(metrics)}"
+        ),
+    )
+    write_text(path, html)
