@@ -111,7 +111,7 @@ FORMS = {
         HH=own.VV * np.nan, HV=own.VV * np.nan
     ),
     "NetCDF": lambda slices, folder, url: netcdf(counted(cube(slices)), folder),
-    "NetCDF of items": lambda slices, folder, url: netcdf(cornered(cube(slices).to_dataarray("band")), folder),
+    "NetCDF of items": lambda slices, folder, url: netcdf(cornered(cube(slices).to_dataarray("band")[::-1]), folder),
     "NetCDF with text": lambda slices, folder, url: netcdf(
         cube(slices).assign_coords(time=[str(t) for t, _ in slices]), folder
     ),
@@ -123,7 +123,7 @@ FORMS = {
 def test_any_form_and_split_gives_the_same_series(plain, server, tmp_path, form):
     result = sarcd.series(FORMS[form](sliced(random.Random(form)), tmp_path, server.url))
     assert_same(result, plain)
-    assert "warning" not in " ".join(result.notes)
+    assert "warning" not in " ".join(result.notes) and result.stack.dates[0].polarisations == list(POLS)
 
 
 def whole():

@@ -54,6 +54,16 @@ def named_polarisation(text: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
+def with_axis_words(variable: str, words: list[str]) -> str:
+    """The name of a cube's band: what its axes of text say, and its variable if only that names a polarisation."""
+    text = " ".join(words)
+    return (
+        f"{variable} {text}"
+        if text and named_polarisation(variable) and not named_polarisation(text)
+        else text or variable
+    )
+
+
 def _tag(band: Band, keys: tuple[str, ...]) -> str:
     """The first of these tags that the band has, under any prefix such as ``sat:`` or ``NC_GLOBAL#``."""
     tags = {re.split("[#:]", key)[-1].lower(): value for key, value in band.tags.items() if "NETCDF_DIM" not in key}

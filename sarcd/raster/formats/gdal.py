@@ -23,7 +23,7 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from sarcd.errors import SarcdError, without_secrets
 from sarcd.raster.band import Band, Pixels
 from sarcd.raster.formats import remote
-from sarcd.raster.formats.times import counted_time, named_time
+from sarcd.raster.formats.netcdf import on_axes
 from sarcd.raster.grid import Grid, standard_crs, without_corner_offset
 from sarcd.windows import Window
 
@@ -163,17 +163,6 @@ def _raw_sizes(dataset: Any, path: Path) -> Iterator[tuple[Path, int]]:
                 yield raw, start + line * (dataset.height - 1) + pixel * (dataset.width - 1) + 1
 
 
-def _on_time_axis(tags: dict[str, str]) -> dict[str, Any]:
-    """A NetCDF band's time, if it has such an axis."""
-    for key, value in tags.items():
-        if (axis := key.removeprefix("NETCDF_DIM_")) != key:
-            if " since " in (units := tags.get(f"{axis}#units", "")):
-                return {"time": counted_time(value, units), "has_time_axis": True}
-            if not value.startswith("{") and (time := named_time(value)):
-                return {"time": time, "has_time_axis": True}
-    return {}
-
-
 def _band(dataset: Any, index: int, label: str, files: tuple[Path, ...], handle: _Handle) -> GdalBand:
     at, kinds = index - 1, dataset.colorinterp
     dtype, palette = _dtype(dataset.dtypes[at]), None
@@ -181,15 +170,15 @@ def _band(dataset: Any, index: int, label: str, files: tuple[Path, ...], handle:
         palette = np.array(list(dataset.colormap(index).values()), dtype=np.uint8)
     block_height, block_width = dataset.block_shapes[at]
     tags = {**dataset.tags(), **dataset.tags(index)}
+    name = dataset.descriptions[at] or tags.get("NETCDF_VARNAME", "").removeprefix("Band1")
     return GdalBand(
         label=label,
         grid=_grid(dataset),
         dtype=dtype,
         number=index,
-        name=dataset.descriptions[at] or dataset.tags(index).get("NETCDF_VARNAME", "").removeprefix("Band1"),
         unit=dataset.units[at] or dataset.tags(ns="ENVI").get("description", "").partition("Unit:")[2].strip(" }"),
         tags=tags,
-        **_on_time_axis(tags),
+        **on_axes(tags, index, name),
         nodata=dataset.nodatavals[at],
         gain=dataset.scales[at],
         offset=dataset.offsets[at],

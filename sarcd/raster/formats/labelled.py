@@ -13,7 +13,7 @@ from rasterio.errors import CRSError
 
 from sarcd.errors import SarcdError
 from sarcd.raster.band import Band, Pixels
-from sarcd.raster.formats.description import named_polarisation
+from sarcd.raster.formats.description import with_axis_words
 from sarcd.raster.formats.times import counted_time, is_only_time, named_time
 from sarcd.raster.grid import Grid, transform_of_centres, without_corner_offset
 from sarcd.windows import Window
@@ -86,12 +86,6 @@ def _time(coordinate: Any) -> datetime | None:
     return named_time(str(value.astype("datetime64[s]")) if value.dtype.kind == "M" else _plain(value.item()))
 
 
-def _named(words: str, variable: str) -> str:
-    """A variable's polarisation is not lost to the words on its axes."""
-    is_lost = words and named_polarisation(variable) and not named_polarisation(words)
-    return f"{variable} {words}" if is_lost else words or variable
-
-
 def _array_bands(array: Any, whole: Any, label: str) -> list[Band]:
     down, across = _axes(array)
     others = [dim for dim in array.dims if dim not in (down, across)]
@@ -121,7 +115,7 @@ def _array_bands(array: Any, whole: Any, label: str) -> list[Band]:
                 file_name=Path(str(array.encoding.get("source", ""))).name,
                 grid=grid,
                 dtype=np.dtype(array.dtype),
-                name=_named(" ".join(words), name) or long_name,
+                name=with_axis_words(name, words) or long_name,
                 unit=str(attrs.get("units", "")),
                 tags={str(key): _plain(value) for key, value in {**whole.attrs, **attrs, **scalars}.items()},
                 nodata=None if fill is None or isinstance(fill, str) else float(fill),
