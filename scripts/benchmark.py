@@ -189,6 +189,26 @@ def simulators(args: argparse.Namespace) -> list[list[object]]:
     return rows + [[kind, *(round(in_fresh_process(_pairs_a_second, kind, *own)) for own in cases)] for kind in kinds]
 
 
+def _on_one_thread(method: str, overrides: list[str]) -> float:
+    import torch
+
+    import sarcd
+    from sarcd.data.benchmark import benchmark_pair
+
+    torch.set_num_threads(1)
+    pair = benchmark_pair("ottawa")
+    return sarcd.detect(pair.before, pair.after, method, overrides=overrides).time
+
+
+def self_training(args: argparse.Namespace) -> list[list[object]]:
+    """Seconds on Ottawa, with one thread."""
+    authors = ["sampler.unchanged=7000", "sampler.changed=3000", "training.batch_size=128"]
+    runs = {method: (method, list[str]()) for method in ("pcanet", "cwnn", "ddnet", "rusacd", "msapnet")}
+    runs["ddnet, the authors' samples and batches"] = ("ddnet", authors)
+    times = {name: in_fresh_process(_on_one_thread, *own) for name, own in runs.items()}
+    return [["method", "time (s)"], *([name, f"{seconds:.1f}"] for name, seconds in times.items())]
+
+
 def start_up(args: argparse.Namespace) -> list[list[object]]:
     from sarcd.data.benchmark import benchmark_pair
 
@@ -206,7 +226,7 @@ def start_up(args: argparse.Namespace) -> list[list[object]]:
 
 def main() -> None:
     parts = {"peers": compare, "scenes": scenes, "ratios": ratios, "series": series, "start-up": start_up}
-    parts |= {"simulators": simulators}
+    parts |= {"simulators": simulators, "self-training": self_training}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts, default="peers")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="cases, or for scenes methods and 'despeckle'")

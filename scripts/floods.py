@@ -84,7 +84,7 @@ def flood_tiles() -> str:
     sets = {
         "training, odd tiles (set aside)": ("ombria_train", slice(1, None, 2)),
         "training, even tiles (tuned on)": ("ombria_train", slice(0, None, 2)),
-        "Albania (watched while tuning)": ("ombria_albania", slice(None)),
+        "Albania (tuned on)": ("ombria_albania", slice(None)),
     }
     rows = (
         [name, *(f"{x:.1f}" for method in ("flood", "flood_otsu", "auto") for x in ombria_kappas(*own, method))]
