@@ -83,11 +83,12 @@ def _step_db(before: Date, after: Date, valid: Tensor | None) -> Tensor:
     return enlarge((second / first).log10_().mul_(10), 2, after.amplitudes.shape)
 
 
-def _cross_db(date: Date, units: tuple[float, ...] | None) -> Tensor | None:
-    """The mean of the cross-polarised dB over some 5 pixels, if there is such a band."""
+def _cross_db(before: Date, after: Date, units: tuple[float, ...] | None) -> Tensor | None:
+    """``(2, H, W)``: each date's mean cross-polarised dB over some 5 pixels, if there is such a band."""
     if units is None or len(units) < 2:
         return None
-    return gaussian_mean(DB * (date.amplitudes[1] / units[1]).clamp_(min=0.01).log_(), 2, date.valid)
+    cross = torch.stack([before.amplitudes[1], after.amplitudes[1]]) / units[1]
+    return gaussian_mean(DB * cross.clamp_(min=0.01).log_(), 2, common(before.valid, after.valid))
 
 
 def _without_snow(water: Water, before: Date, after: Date, step_db: Tensor) -> Water:
@@ -228,7 +229,7 @@ class Flood(ResolvedMethod):
         elif darkened is not None:
             water = flood_regimes.linear(water, darkened)
         else:
-            water = flood_regimes.calibrated(water, step, _cross_db(after, units))
+            water = flood_regimes.calibrated(water, step, _cross_db(before, after, units))
             water = _without_snow(water, before, after, step)
         water = water.steadied(step)
         if (border := suspect.get("border")) is not None:

@@ -20,8 +20,8 @@ _LEAST_DROP_DB = 3.0
 """Water is at least this much darker than the land that it covers, in some polarisation."""
 _WATER_DB, _PER_DB, _MOST_DB = -20.5, 1.5, 3.0
 """Each dB of cross-polarised backscatter under the first adds the second to the logit, for up to the third."""
-_NEAR = 0.2
-"""They count in full where the network has flooded this share around, so they move outlines and start no flood."""
+_NEAR = 0.05
+"""They count in full where the network finds this share of water around, so they move outlines and start nothing."""
 _WIDE = 14.0
 """Pixels over which a flood's surroundings are judged."""
 _GROWTH = 4.0
@@ -63,18 +63,25 @@ def _grown(water: Water) -> Water:
     return Water(flooded, water.after, water.before - grown)
 
 
-def calibrated(water: Water, step_db: Tensor, cross_db: Tensor | None) -> Water:
-    """Levels count in their own right: the later cross-polarised one, as far as the ground has also darkened.
+def _moved(logit: Tensor, margin_db: Tensor) -> Tensor:
+    around = _share_around(logit)
+    weight = _PER_DB * (around / _NEAR).clamp(max=1)
+    return logit + weight * margin_db.clamp(-_MOST_DB, _MOST_DB) + _GROWTH / 2 * around
 
-    ``step_db`` is ``(P, H, W)``, less the land's own step, so that snow or frost on all of it is no darkening.
+
+def calibrated(water: Water, step_db: Tensor, cross_db: Tensor | None) -> Water:
+    """Levels count in their own right: those of the cross-polarised images, ``(2, H, W)`` for before and after.
+
+    For a flood the ground must also have darkened. ``step_db`` is ``(P, H, W)``, less the land's own step, so that snow
+    or frost on all of it is no darkening.
     """
     water = _grown(water)
     if cross_db is None:
         return water
-    margin_db = torch.minimum(_WATER_DB - cross_db, -step_db.amin(0) - _LEAST_DROP_DB).clamp_(-_MOST_DB, _MOST_DB)
-    around = _share_around(water.flooded)
-    raised = water.flooded + _PER_DB * margin_db * (around / _NEAR).clamp(max=1) + _GROWTH / 2 * around
-    return Water(torch.minimum(raised, torch.maximum(water.flooded, -water.before)), water.after, water.before)
+    raised = _moved(water.flooded, torch.minimum(_WATER_DB - cross_db[1], -step_db.amin(0) - _LEAST_DROP_DB))
+    flooded = torch.minimum(raised, torch.maximum(water.flooded, -water.before))
+    permanent = _moved(torch.minimum(water.after, water.before), _WATER_DB - cross_db.amax(0)).minimum(-flooded)
+    return Water(flooded, water.after.maximum(permanent), water.before.maximum(permanent))
 
 
 def linear(water: Water, darkened: Tensor) -> Water:

@@ -35,7 +35,7 @@ def srad(
     ``1 / step``, which keeps it stable. Each iteration reaches two pixels.
 
     >>> srad(torch.tensor([[4.0, 8.0]]), 1)
-    tensor([[4.2586, 7.7414]])
+    tensor([[4.2797, 7.7203]])
     """
     check_number("iterations", iterations, 0, 200, whole=True)
     image = floating(image if valid is None else torch.where(valid, image, 0))

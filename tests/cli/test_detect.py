@@ -86,7 +86,7 @@ def test_overrides_and_flags_mix_and_the_truth_is_scored(cli):
 
 def test_methods_lists_all_and_prints_a_config_that_runs(cli, tmp_path):
     listing = cli("methods")
-    assert all(f"\n{name} " in f"\n{listing}" for name in METHODS) and len(METHODS) == 16
+    assert all(f"\n{name} " in f"\n{listing}" for name in METHODS) and len(METHODS) == 24
     (tmp_path / "mine.yaml").write_text(cli("methods", "logratio_fcm"))
     assert "wrote" in cli("detect", *PAIR, *OUT, "--method", "mine.yaml")
 

@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 import torch
+from hydra.utils import get_class
+from omegaconf import OmegaConf
 from support import ROOT, flood_pair
 
 import sarcd
@@ -20,7 +22,10 @@ def stored(tmp_path):
 
 
 @pytest.mark.parametrize(("kind", "method"), [("ffdnet", "ffdnet_kmeans"), ("changenet", "auto")])
-def test_weights_and_checkpoints_load_detect_and_resume(cli, tmp_path, kind, method):
+def test_weights_and_checkpoints_load_detect_and_resume(cli, tmp_path, monkeypatch, kind, method):
+    """The run's last two batches are stored with it, as today's simulators draw others."""
+    data = get_class(OmegaConf.load(f"{kind}/config.yaml").data._target_)
+    monkeypatch.setattr(data, "train_dataloader", lambda self: iter(torch.load(f"{kind}/batches.pt") * 2))
     for name in (f"{kind}/weights.pt", f"{kind}/checkpoints/step0000002.ckpt"):
         stored = {key.removeprefix("network."): value for key, value in torch.load(name)["state_dict"].items()}
         assert all(torch.equal(value, stored[key]) for key, value in load_weights(name, kind).state_dict().items())

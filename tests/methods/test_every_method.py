@@ -95,6 +95,7 @@ def test_every_preset_is_accepted(method):
 def test_any_operator_combines_with_any_classifier(operator, classifier):
     before, after, truth = flood_pair((48, 52), looks=200)
     overrides = [f"operator={operator}", f"classifier={classifier}"]
+    overrides += ["operator.weight=0.2"] * (operator == "total_variation")  # The default is for a few looks.
     if classifier == "manual":
         overrides.insert(0, f"classifier.threshold={40 if operator == 'subtraction' else 0.35}")
     assert sarcd.score(sarcd.detect(before, after, "logratio_kmeans", overrides=overrides), truth).kappa > 0.7

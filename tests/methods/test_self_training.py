@@ -89,15 +89,15 @@ def test_ddnets_matrix_products_are_its_convolutions():
 
 
 def test_pcanets_filters_are_principal_components():
-    from sklearn.decomposition import PCA
+    from sklearn.decomposition import TruncatedSVD
 
     torch.manual_seed(0)
     patches, network = torch.randn(400, 2, 5, 5).cumsum(2).cumsum(3), PCANet(filters=3)
     patches[::2, 1] += 10
     network.fit(patches, labels := torch.arange(400) % 2)
     windows = np.lib.stride_tricks.sliding_window_view(patches.flatten(1, 2), (5, 5), (1, 2)).reshape(-1, 25)
-    components = PCA(3).fit(windows - windows.mean(1, keepdims=True)).components_
-    assert abs(np.diag(components @ network.first.flatten(1).numpy().T)) == pytest.approx(1, abs=0.01)
+    components = TruncatedSVD(3, algorithm="arpack").fit(windows - windows.mean(1, keepdims=True)).components_
+    assert abs(np.diag(components @ network.first.flatten(1).numpy().T)) == pytest.approx(1, abs=1e-4)
     assert (network(patches).argmax(1) == labels).float().mean() > 0.9
 
 

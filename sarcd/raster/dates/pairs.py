@@ -1,7 +1,8 @@
 """One image, or a before and an after image."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -35,26 +36,32 @@ def _one_date(table: Table, in_order: bool, is_pair: bool) -> Acquisition:
     return acquisition_of(rows, table, in_order, ", or for two dates in one file --band BEFORE,AFTER" * is_pair)
 
 
+@contextmanager
+def _naming_a_folder(source: Any) -> Iterator[None]:
+    try:
+        yield
+    except SarcdError as error:
+        if is_path(source) and os.path.isdir(source) and not str(error).startswith(f"{source}: "):
+            raise SarcdError(f"{source} is a folder, and all its images count: {error}") from error
+        raise
+
+
 def open_dates(
     sources: Sequence[Any], band: Any, most: int, workspace: Workspace, notes: list[str] | None = None
 ) -> list[Acquisition]:
     """A date for each source. If ``most`` polarisations allow it, VH files beside the VV files are used too."""
     labels = ("the before image", "the after image") if len(sources) == 2 else ("the image",)
-    tables = [
-        read_table([source], label, choice, workspace, looks_beside=most > 1, is_lenient=False)
-        for source, label, choice in zip(sources, labels, _band_choices(band, len(sources)), strict=True)
-    ]
+    tables = []
+    for source, label, choice in zip(sources, labels, _band_choices(band, len(sources)), strict=True):
+        with _naming_a_folder(source):
+            tables.append(read_table([source], label, choice, workspace, looks_beside=most > 1, is_lenient=False))
     if not set.intersection(*({row.facts.polarisation for row in own.images if not row.is_beside} for own in tables)):
         for table in tables:  # What lies beside them must not hide that the files named do not go together.
             table.rows = [row for row in table.images if not row.is_beside]
     dates = []
     for source, table in zip(sources, tables, strict=True):
-        try:
+        with _naming_a_folder(source):
             dates.append(_one_date(table, not is_path(source), len(sources) == 2))
-        except SarcdError as error:
-            if is_path(source) and os.path.isdir(source) and len({row.file for row in table.images}) > 1:
-                raise SarcdError(f"{source} is a folder, and all its images count: {error}") from error
-            raise
         if notes is not None:
             notes += table.notes
     return dates
