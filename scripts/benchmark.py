@@ -206,7 +206,8 @@ def self_training(args: argparse.Namespace) -> list[list[object]]:
     runs = {method: (method, list[str]()) for method in ("pcanet", "cwnn", "ddnet", "rusacd", "msapnet")}
     runs["ddnet, the authors' samples and batches"] = ("ddnet", authors)
     times = {name: in_fresh_process(_on_one_thread, *own) for name, own in runs.items()}
-    return [["method", "time (s)"], *([name, f"{seconds:.1f}"] for name, seconds in times.items())]
+    rows: list[list[object]] = [[name, f"{seconds:.1f}"] for name, seconds in times.items()]
+    return [["method", "time (s)"], *rows]
 
 
 def start_up(args: argparse.Namespace) -> list[list[object]]:

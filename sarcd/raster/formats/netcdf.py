@@ -16,7 +16,7 @@ def _items(tags: dict[str, str], key: str) -> list[str]:
 def on_axes(tags: dict[str, str], number: int, name: str) -> dict[str, Any]:
     """The ``name`` and ``time`` of a `Band`. GDAL leaves a band's own value empty where an axis holds text."""
     axes, words, facts = _items(tags, "EXTRA"), [], dict[str, Any]()
-    lengths = [int((_items(tags, f"{axis}_DEF") or [1])[0]) for axis in axes]
+    lengths = [int((_items(tags, f"{axis}_DEF") or ["1"])[0]) for axis in axes]
     for axis, at in zip(axes, np.unravel_index((number - 1) % max(math.prod(lengths), 1), lengths), strict=True):
         text = "".join(_items(tags, f"{axis}_VALUES")[at : at + 1])
         if " since " in (units := tags.get(f"{axis}#units", "")):
