@@ -8,6 +8,8 @@ from typing import TypeVar
 import torch
 
 T = TypeVar("T")
+_LEAST_PIXELS = 2**18
+"""On smaller images, handing Python's lock back and forth costs more than a second thread gains."""
 
 
 def ahead(items: Iterable[T]) -> Iterator[T]:
@@ -23,6 +25,11 @@ def ahead(items: Iterable[T]) -> Iterator[T]:
         while box := pending.result():
             pending = thread.submit(make)
             yield box.pop()
+
+
+def ahead_if_large(items: Iterable[T], pixels: int) -> Iterator[T]:
+    """`ahead` for items that are made of so many ``pixels``, if that pays."""
+    return ahead(items) if pixels >= _LEAST_PIXELS else iter(items)
 
 
 @contextmanager

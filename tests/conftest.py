@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 from pathlib import Path
@@ -13,6 +14,11 @@ if os.environ.get("PYTEST_XDIST_WORKER"):  # The workers already fill the cores.
     torch.set_num_threads(1)
 
 DEVICES = ["cpu", *["cuda"] * torch.cuda.is_available(), *["mps"] * torch.backends.mps.is_available()]
+
+
+def pytest_collection_finish():
+    """Spares each later garbage collection a walk through all the libraries."""
+    gc.freeze()
 
 
 @pytest.fixture(params=DEVICES)

@@ -2,7 +2,7 @@
 # sarcd train experiment=shipped_floodnet makes checkpoints/floodnet.pt from scratch.
 defaults:
   - override /model: floodnet
-  - override /trainer: cpu
+  - override /trainer: cpu_bf16
 
 trainer:
-  max_steps: 14000
+  max_steps: 12000

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from sarcd.cli.arguments import Parser, show
+from sarcd.cli.loading import load
 from sarcd.files import check_outputs, write_text
 
 
@@ -19,6 +20,7 @@ def run(arguments: list[str]) -> None:
         from sarcd.simulation.demo import write_demo_series
 
         return series.run([str(write_demo_series(folder)), "--out", str(folder / "series")])
+    load("sarcd.scene.detection")
     from sarcd.evaluation.figures import summary_picture
     from sarcd.evaluation.scoring import Truth
     from sarcd.raster.write import write_picture

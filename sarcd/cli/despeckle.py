@@ -1,6 +1,7 @@
 """``sarcd despeckle``."""
 
 from sarcd.cli.arguments import READING_FLAGS, Parser, add_reading, add_running, add_trust, limits_of, picked, show
+from sarcd.cli.loading import load
 
 
 def run(arguments: list[str]) -> None:
@@ -16,6 +17,7 @@ def run(arguments: list[str]) -> None:
     add_reading(parser)
     add_running(parser)
     args = parser.parse(arguments)
+    load("sarcd.scene.despeckling")
     from sarcd.scene.despeckling import despeckle_scene
 
     options = picked(args, *READING_FLAGS, "out", "weights", "precision", "device", "scheduler")

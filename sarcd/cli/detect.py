@@ -14,6 +14,7 @@ from sarcd.cli.arguments import (
     picked,
     show,
 )
+from sarcd.cli.loading import load
 from sarcd.errors import SarcdError
 from sarcd.files import check_outputs
 
@@ -69,6 +70,7 @@ def _outputs(args: argparse.Namespace) -> list[str]:
 
 def run(arguments: list[str]) -> None:
     args = _parser().parse(arguments)
+    load("sarcd.scene.detection")
     from sarcd.config import choose_method
     from sarcd.evaluation.scoring import Truth
     from sarcd.raster.write import PICTURES, check_picture_size

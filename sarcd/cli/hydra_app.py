@@ -21,6 +21,7 @@ from hydra.core.plugins import Plugins
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from sarcd.cli.loading import load
 from sarcd.hydra_support import resolvers  # noqa: F401
 from sarcd.hydra_support.errors import explained
 from sarcd.hydra_support.job import Job
@@ -57,7 +58,7 @@ def _lazy_help_accepted() -> Iterator[None]:
 
 def _job(task: Task, command_line: list[str], cfg: DictConfig) -> Any:
     sys.argv = command_line  # Lightning starts the other DDP processes with this.
-    import lightning  # noqa: F401 (sets its own log levels on import)
+    load("lightning")  # It sets its own log levels.
     import torch
 
     from sarcd.machine import usable_cores

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from sarcd.cli.arguments import Parser, add_reading, show
+from sarcd.cli.loading import load
 from sarcd.errors import SarcdError
 
 
@@ -31,6 +32,7 @@ def _table(bands: list[dict[str, Any]], dates: list[dict[str, Any]]) -> list[str
 
 def run(arguments: list[str]) -> None:
     args = _parser().parse(arguments)
+    load("sarcd.raster.inspection")
     from sarcd.raster.inspection import inspect
 
     found = inspect(

@@ -3,6 +3,7 @@
 import json
 
 from sarcd.cli.arguments import Parser, show
+from sarcd.cli.loading import load
 
 
 def run(arguments: list[str]) -> None:
@@ -11,6 +12,7 @@ def run(arguments: list[str]) -> None:
     parser.add_argument("truth", metavar="TRUTH")
     parser.add_argument("--json", action="store_true", help="print JSON, with rates as fractions of 1")
     args = parser.parse(arguments)
+    load("sarcd.evaluation.scoring")
     from sarcd.evaluation.scoring import score
 
     metrics = score(args.map, args.truth)

@@ -15,6 +15,7 @@ from sarcd.cli.arguments import (
     picked,
     show,
 )
+from sarcd.cli.loading import load
 from sarcd.errors import SarcdError
 from sarcd.files import check_outputs
 
@@ -36,6 +37,7 @@ def _parser() -> Parser:
 
 def run(arguments: list[str]) -> None:
     args = _parser().parse(arguments)
+    load("sarcd.timeseries.run")
     from sarcd.config import choose_method
     from sarcd.timeseries.result import FILES
     from sarcd.timeseries.run import Series

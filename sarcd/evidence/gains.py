@@ -8,7 +8,7 @@ from torch import Tensor
 
 from sarcd.evidence.dates import Blocks, Date
 from sarcd.ops.pyramids import DB, halved
-from sarcd.threads import ahead
+from sarcd.threads import ahead_if_large
 
 GAIN_WIDTH = 1.2 / DB
 """Blocks whose steps agree within about this share one gain."""
@@ -18,6 +18,8 @@ _CALIBRATION = 0.6 / DB
 """In like weather, two dates from one radar agree within this."""
 _DOUBTFUL = 1 / 3
 """A second gain with these odds against the chosen one is reported."""
+_SETTLED = 0.001 / DB
+"""Mean shift stops once its steps are under this."""
 _EARLY, _LEVEL_WIDTH = 5, 0.8 / DB
 """A date's level is measured against the mean of this many first dates, on ground that agrees within about this."""
 
@@ -46,9 +48,13 @@ def _modes(steps: Tensor, weights: Tensor, starts: Tensor, width: float, inertia
     There the ``weights`` count twice, as a flood can cover most of a scene but keeps none of its texture. A start
     stays where it is unless more weight than ``inertia`` agrees with it.
     """
-    for _ in range(30):
-        agreement = torch.exp(-0.5 * ((steps - starts[..., None]) / width).square().mean(1)) * weights
-        starts = (agreement @ steps.T + inertia * starts) / (agreement.sum(1, keepdim=True) + inertia).clamp(min=1e-30)
+    sharpness = -0.5 / width**2 / len(steps)
+    for iteration in range(1, 31):
+        agreement = (steps - starts[..., None]).square_().sum(1).mul_(sharpness).exp_().mul_(weights)
+        last, mass = starts, agreement.sum(1, keepdim=True) + inertia
+        starts = torch.addmm(starts, agreement, steps.T, beta=inertia) / mass.clamp_(min=1e-30)
+        if iteration % 5 == 0 and (starts - last).abs().max() < _SETTLED:
+            break
     return starts, agreement @ weights
 
 
@@ -90,7 +96,8 @@ def links(patches: Sequence[Sequence[Date]], is_calibrated: bool = False) -> Ite
     """
     latest = [dates[0] for dates in patches]
     levels = [torch.zeros(len(latest[0].amplitudes), device="cpu")]
-    for current in ahead([dates[index] for dates in patches] for index in range(1, len(patches[0]))):
+    later = ([dates[index] for dates in patches] for index in range(1, len(patches[0])))
+    for current in ahead_if_large(later, sum(date.amplitudes[0].numel() for date in latest)):
         usual = torch.stack(levels[-10:]).quantile(0.5, 0) - levels[-1]
         link, blocks = _link(list(zip(latest, current, strict=True)), usual, is_calibrated)
         yield link, blocks

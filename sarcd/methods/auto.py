@@ -30,7 +30,7 @@ from sarcd.nets.weights import Weights
 from sarcd.ops.local import CELL, REACH
 from sarcd.ops.pyramids import DB, binomial_mean, halved
 from sarcd.ops.windows import enlarge, gaussian_radius, window_mean
-from sarcd.threads import ahead
+from sarcd.threads import ahead_if_large
 from sarcd.windows import Window
 
 _SCREEN = 0.9
@@ -204,7 +204,8 @@ class Auto(ResolvedMethod):
         shape = tile.window.shape
         core = tile.core.moved(-tile.window.top, -tile.window.left).grown(CELL, shape)  # The tracker looks around.
         turns = zip(in_turn(tile.dates, survey.links, self.match_gain, self.history), survey.links, strict=True)
-        for pair, (judged, is_swapped) in ahead((turn[1], self._to_judge(*turn, link)) for turn, link in turns):
+        prepared = ((turn[1], self._to_judge(*turn, link)) for turn, link in turns)
+        for pair, (judged, is_swapped) in ahead_if_large(prepared, math.prod(shape)):
             least = outline.least_change(judged, survey.min_change)
             pieces = self.find(judged, core, least, survey.min_change, len(survey.links))
             changed = least.new_zeros(shape, dtype=torch.bool)

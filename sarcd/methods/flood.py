@@ -28,7 +28,7 @@ from sarcd.ops.land import land_gain, land_levels
 from sarcd.ops.local import CELL
 from sarcd.ops.pyramids import DB, binomial_mean, halved
 from sarcd.ops.windows import enlarge, gaussian_mean
-from sarcd.threads import ahead
+from sarcd.threads import ahead_if_large
 
 _WATER_DB = (-18.0, -27.0)
 """Co- and cross-polarised backscatter below which calibrated ground is not trusted to be dry land."""
@@ -284,8 +284,8 @@ class Flood(ResolvedMethod):
     def follow_reduced(self, tile: Tile, survey: FloodSurvey) -> Iterator[Marks]:
         lakes, shape = _Lakes(), tile.window.shape
         changes = self.change.follow_reduced(tile, self._for_auto(survey)) if survey.is_relative else None
-        turns = ahead((history.reference(pair), pair) for history, pair in self._turns(tile, survey))
-        for index, (reference, pair) in enumerate(turns):
+        turns = ((history.reference(pair), pair) for history, pair in self._turns(tile, survey))
+        for index, (reference, pair) in enumerate(ahead_if_large(turns, math.prod(shape))):
             darkened = None if changes is None else next(changes).changed.float()
             water = self._judge(reference, pair.after, survey, index, darkened).water
             water = lakes.with_before(water, pair.valid) if len(reference.amplitudes) == 1 else water

@@ -1,6 +1,7 @@
 """Despeckling learned from clean images with synthetic speckle."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import torch
@@ -30,6 +31,13 @@ def augment(image: Tensor, patch: int, rng: Rng) -> Tensor:
     return crop.rot90(rng.randrange(4), (1, 2))
 
 
+@lru_cache(3)
+def _procedural(scenes: int, side: int, *seed: str | int) -> list[list[Any]]:
+    """So many scenes of each kind. They are slow to draw, and the jobs of a sweep often share them."""
+    rng, kinds = Rng(*seed), (clean.radar_scene, clean.leaves_scene, clean.ruled_scene)
+    return [[make(side, rng).numpy() for _ in range(scenes)] for make in kinds]
+
+
 @dataclass
 class CleanPatches:
     """The keys of `SpeckleData`, and what it draws with them."""
@@ -40,17 +48,14 @@ class CleanPatches:
     eight_bit: float
     patch: int
 
-    def _procedural(self, scenes: int, rng: Rng) -> list[list[Any]]:
-        kinds = clean.radar_scene, clean.leaves_scene, clean.ruled_scene
-        return [[make(max(192, self.patch), rng).numpy() for _ in range(scenes)] for make in kinds]
-
     def pools(self, seed: int) -> dict[bool, list[list[Any]]]:
         if self.folder is not None:
             images = [image.numpy() for image in clean.folder_images(self.folder, self.patch)]
             return {False: [[image for at, image in enumerate(images) if at % 10] or images], True: [images[::10]]}
         photographs = [image.numpy() for image in clean.photographs() if min(image.shape) >= self.patch]
-        training = [*self._procedural(self.scenes, Rng("scenes", seed)), photographs]
-        return {False: training, True: self._procedural(4, Rng("validation scenes"))}
+        side = max(192, self.patch)
+        training = [*_procedural(self.scenes, side, "scenes", seed), photographs]
+        return {False: training, True: _procedural(4, side, "validation scenes")}
 
     def sample(self, drawn: Any, rng: Rng, validation: bool) -> Batch:
         image = augment(torch.from_numpy(drawn), self.patch, rng)

@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import sarcd
 from sarcd.config import load, names
 from sarcd.evaluation.figures import FALSE_ALARM, HIT, MISS
+from sarcd.methods.learning import Descent
 
 OWN = ("dataset=folder", "dataset.path=pairs", "out=run")
 
@@ -133,9 +135,12 @@ def test_an_edited_copy_of_a_method_is_swept_beside_the_original(cli, tmp_path, 
         (["hydra/launcher=submitit_local", "method=flicm"], 1),
     ],
 )
-def test_launchers_and_search(tmp_path, arguments, jobs):
-    run = program("eval", "-m", *OWN, *arguments, cwd=tmp_path)
-    assert run.returncode == 0, run.stderr
+def test_launchers_and_search(cli, tmp_path, arguments, jobs):
+    if "launcher=parallel" in arguments:  # Its workers would outlive the test.
+        run = program("eval", "-m", *OWN, *arguments, cwd=tmp_path)
+        assert run.returncode == 0, run.stderr
+    else:
+        cli("eval", "-m", *OWN, *arguments)
     assert len(results(tmp_path / "run/ranking.json")) == 2 * jobs
 
 
@@ -180,7 +185,9 @@ TABLES = [name for name in names("experiment") if "rows" in OmegaConf.load(ROOT 
 
 
 @pytest.mark.parametrize("experiment", TABLES)
-def test_every_experiment_runs_its_rows(cli, tmp_path, experiment):
+def test_every_experiment_runs_its_rows(cli, tmp_path, monkeypatch, experiment):
+    descend = Descent.__call__  # Each row is built and run as it stands, but for one epoch.
+    monkeypatch.setattr(Descent, "__call__", lambda own, *arguments: descend(replace(own, epochs=1), *arguments))
     write_pair(tmp_path / "small", shape=(20, 24))
     cli("eval", f"experiment={experiment}", "dataset.path=small", "out=run")
     rows = OmegaConf.load(ROOT / f"configs/experiment/{experiment}.yaml").rows

@@ -208,8 +208,8 @@ def test_border_noise_is_no_flood_and_water_at_the_border_is():
     assert result.changed[:, 10:30].mean() < 0.05 and "border noise" in " ".join(result.notes)
 
 
-def test_an_area_inside_a_flood_is_flooded(files):
-    area = write("area.tif", disc(SHAPE, 12, 64, 36).astype(np.uint8))
+def test_an_area_inside_a_flood_is_flooded(files, tmp_path):
+    area = write(tmp_path / "area.tif", disc(SHAPE, 12, 64, 36).astype(np.uint8))
     result = sarcd.detect(*files, "flood", aoi=area)
     assert result.changed[result.valid].all()
 

@@ -90,6 +90,7 @@ def test_ddnets_matrix_products_are_its_convolutions():
 
 def test_pcanets_filters_are_principal_components():
     from sklearn.decomposition import TruncatedSVD
+    from sklearn.svm import LinearSVC
 
     torch.manual_seed(0)
     patches, network = torch.randn(400, 2, 5, 5).cumsum(2).cumsum(3), PCANet(filters=3)
@@ -98,6 +99,10 @@ def test_pcanets_filters_are_principal_components():
     windows = np.lib.stride_tricks.sliding_window_view(patches.flatten(1, 2), (5, 5), (1, 2)).reshape(-1, 25)
     components = TruncatedSVD(3, algorithm="arpack").fit(windows - windows.mean(1, keepdims=True)).components_
     assert abs(np.diag(components @ network.first.flatten(1).numpy().T)) == pytest.approx(1, abs=1e-4)
+    histograms = np.array([np.bincount(own, minlength=24) for own in network._bins(patches)]) * 24 / 150
+    expected = LinearSVC(fit_intercept=False).fit(histograms, labels).predict(histograms)
+    assert (network(patches).argmax(1).numpy() == expected).mean() > 0.99
+    (network := PCANet()).fit(patches, labels)
     assert (network(patches).argmax(1) == labels).float().mean() > 0.9
 
 

@@ -9,7 +9,7 @@ import pytest
 import rasterio
 import xarray
 from affine import Affine
-from support import UTM, agreement, disc, program, quiet_dates, read, real_series, stepped, water, write
+from support import UTM, agreement, disc, quiet_dates, read, real_series, stepped, water, write
 
 import sarcd
 from sarcd.errors import SarcdError
@@ -194,9 +194,8 @@ def test_direction_and_area_filters(result):
     )
 
 
-def test_dask_gives_the_same_maps(folder, result, tmp_path):
-    run = program("series", folder, "--out", tmp_path / "out", "--workers", "2", "--tile", "96")
-    assert run.returncode == 0, run.stderr
+def test_dask_gives_the_same_maps(cli, folder, result, tmp_path):
+    cli("series", folder, "--out", tmp_path / "out", "--workers", "2", "--tile", "96")
     assert np.array_equal(read(tmp_path / "out/count.tif"), result.count)
 
 

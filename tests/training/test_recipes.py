@@ -137,9 +137,9 @@ def test_scenes_reach_a_forkserver_worker_without_a_descriptor_each():
     assert process.exitcode == 0
 
 
-def test_the_progress_bar_counts_steps(tmp_path):
-    run = program("train", "experiment=smoke", "trainer.max_steps=6", cwd=tmp_path)
-    assert re.search(r"Steps: 100%.* 6/6", run.stdout) and "Epoch" not in run.stdout
+def test_the_progress_bar_counts_steps(cli):
+    printed = cli("train", "experiment=smoke", "trainer.max_steps=6")
+    assert re.search(r"Steps: 100%.* 6/6", printed) and "Epoch" not in printed
 
 
 def test_fine_tuning_on_dates_with_gaps_and_real_change(cli, tmp_path):
