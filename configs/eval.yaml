@@ -12,7 +12,7 @@ defaults:
   - launcher: null
 
 task: change # or despeckle, which scores the network in ckpt
-out: outputs/eval/${now:%Y-%m-%d_%H-%M-%S}
+out: outputs/eval/${now:%Y-%m-%d_%H-%M-%S_%f}
 ckpt: null # a Lightning checkpoint or exported weights for the method's network
 trust_code: false # true loads weights that name a class from outside sarcd
 seed: null # for every seed of the method; a sweep over it gives means and deviations

@@ -11,7 +11,7 @@ defaults:
   - search: null
   - launcher: null
 
-out: outputs/train/${now:%Y-%m-%d_%H-%M-%S} # the same run in the same folder resumes from its last checkpoint
+out: outputs/train/${now:%Y-%m-%d_%H-%M-%S_%f} # the same run in the same folder resumes from its last checkpoint
 seed: 0
 ckpt: null # a checkpoint to resume from
 init: ${sarcd.tuned:series.init,null} # weights to fine-tune: a file of ours, KAIR's ffdnet_gray.pth, or "shipped"

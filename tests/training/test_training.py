@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from datetime import datetime
 
 import pytest
 import torch
@@ -53,6 +54,21 @@ def test_seed_zero_counts_and_other_seeds_differ(cli):
     for name, seed in (("a", 0), ("b", 0), ("c", 1)):
         cli("train", *SMOKE, "trainer.max_steps=3", f"seed={seed}", f"out={name}")
     assert same_weights("a/weights.pt", "b/weights.pt") and not same_weights("a/weights.pt", "c/weights.pt")
+
+
+def test_runs_that_start_in_one_second_get_a_folder_each(cli, tmp_path, monkeypatch):
+    class OneSecond(datetime):
+        @classmethod
+        def now(cls, tz=None):
+            return datetime(2024, 1, 5, microsecond=datetime.now().microsecond)
+
+    monkeypatch.setattr("hydra.core.utils.datetime", OneSecond)
+    write_pair(tmp_path / "pairs/a", looks=2)
+    for seed in (0, 1):
+        cli("train", *SMOKE, "trainer.max_steps=1", f"seed={seed}")
+        cli("eval", "method=logratio_fcm", "dataset.path=pairs")
+    assert len(list(tmp_path.glob("outputs/train/2024-01-05*/weights.pt"))) == 2
+    assert len(list(tmp_path.glob("outputs/eval/2024-01-05*/metrics.json"))) == 2
 
 
 def test_a_killed_run_resumes_to_the_very_same_weights(cli, tmp_path):
