@@ -31,7 +31,9 @@ from rasterio.warp import calculate_default_transform, reproject, transform
 from support import UTM, agreement, read, scene_files, write
 
 import sarcd
+from sarcd.data.benchmark import folder_pairs
 from sarcd.errors import SarcdError
+from sarcd.evaluation.views import VIEWS, view
 from sarcd.raster.formats.description import describe
 from sarcd.raster.formats.sources import open_bands
 
@@ -383,6 +385,16 @@ def test_a_papers_method_takes_grey_levels_as_they_are(method):
     pair = [stretch(values, -35, 5, np.uint8) for values in scene()]
     guessed, plain = (sarcd.detect(*pair, method, scale=scale) for scale in ("auto", "amplitude"))
     assert np.array_equal(guessed.changed, plain.changed) and "--scale db" in " ".join(guessed.notes)
+
+
+@pytest.mark.parametrize("name", ["bangladesh", "nigeria", "sudan"])
+def test_every_view_of_a_flood_picture_is_read_as_db(data, name):
+    if not (folder := data / "floods/s1gfloods").is_dir():
+        pytest.skip("needs floods/s1gfloods")
+    (pair,) = (own for own in folder_pairs(folder) if own.name == name)
+    for number in range(VIEWS):
+        images = [view(read(path), number) for path in (pair.before, pair.after)]
+        assert sarcd.detect(*images, "flood_otsu").reading["scale"] == ["db"] * 2
 
 
 def test_no_crop_of_bern_is_read_as_db(data):

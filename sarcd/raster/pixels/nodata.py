@@ -116,9 +116,9 @@ class Masked:
                 valid = both_valid(valid, ~self._rim(window))
         return values, None if valid is None or valid.all() else valid
 
-    def sample(self, region: Window, counted: Counted) -> list[Pixels]:
+    def sample(self, region: Window, counted: Counted, least: int = 0) -> list[Pixels]:
         """Patches of the region that hold valid pixels, enough to judge the band by; none if it has none."""
-        patches, wanted = [], sample_size(region.shape) // 2
+        patches, wanted = [], max(sample_size(region.shape) // 2, least)
         for window in (window.moved(region.top, region.left) for window in sample_windows(region.shape)):
             values, valid = self.read(window)
             valid = both_valid(valid, counted.read(window))

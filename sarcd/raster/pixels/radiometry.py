@@ -9,7 +9,7 @@ from sarcd.errors import SarcdError
 from sarcd.raster.band import Band, Pixels, both_valid
 from sarcd.raster.formats.description import title
 from sarcd.raster.grid import Grid
-from sarcd.raster.pixels.areas import Scope
+from sarcd.raster.pixels.areas import Counted, Scope
 from sarcd.raster.pixels.nodata import Masked, has_zero_runs, masked
 from sarcd.raster.pixels.scale import Reading, read_scales
 from sarcd.raster.pixels.values import Evidence
@@ -23,6 +23,8 @@ _CALIBRATED_DB = (-32, 3)
 _NOISE_FLOOR_DB, _RIM_DB = -32, -21
 """A rim is below any radar's noise floor, and this far below the image's upper quartile."""
 _DB = 20 / math.log(10)
+_CLOSER_LOOK = 2**20
+"""Pixels, of the two images that most seem to be stretched dB, if one is likelier than not."""
 
 
 @dataclass(eq=False)
@@ -64,6 +66,12 @@ class Sampled:
     region: Window
     evidence: Evidence
     has_zero_runs: bool
+    counted: Counted
+
+    def look_closer(self) -> None:
+        """Judge a stretch again, on more pixels. Its odds hang on the darkest ground, which a few patches can miss."""
+        patches = self.source.sample(self.region, self.counted, _CLOSER_LOOK)
+        self.evidence.for_stretched_db = Evidence(patches, _CLOSER_LOOK // 64).for_stretched_db
 
 
 def sampled(band: Band, nodata: float | None, scope: Scope) -> Sampled | None:
@@ -79,7 +87,7 @@ def sampled(band: Band, nodata: float | None, scope: Scope) -> Sampled | None:
     if not patches:
         return None
     runs = band.grid.transform is not None and (not source.zero_is_value or has_zero_runs(patches, band.offset))
-    return Sampled(source, region, Evidence(patches), runs)
+    return Sampled(source, region, Evidence(patches), runs, counted)
 
 
 def _check(band: Band, seen: Evidence, reading: Reading) -> None:
@@ -127,6 +135,10 @@ def amplitudes(
         for other, band in zip(first, bands, strict=True)
         if other and other.source.band.dtype == band.dtype
     ]
+    likeliest = sorted(items, key=lambda item: item.evidence.for_stretched_db)[-2:] if "auto" in scales else []
+    if likeliest and not known and likeliest[-1].evidence.for_stretched_db > 0:
+        for item in likeliest:
+            item.look_closer()
     readings = read_scales(bands, evidence, scales, any(known) if known or not guess_stretch else None)
     for index, other in enumerate(first):
         if other and readings[index].is_guess and "db" not in (readings[index].scale, other.scale):

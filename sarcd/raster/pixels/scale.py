@@ -147,7 +147,7 @@ def _stated(band: Band, evidence: Evidence) -> Reading | None:
     if scale and scale.startswith("db:"):
         return _stretch(band, evidence, scale, reason)
     if scale == "db":
-        linear = evidence.quantile(0.5) <= 1 and not whole and evidence.for_stretched_db() < 0
+        linear = evidence.quantile(0.5) <= 1 and not whole and evidence.for_stretched_db < 0
         return None if linear else _decibels(band, evidence, reason)
     if scale and not (band.dtype.itemsize == 1 and band.gain == 1):
         return Reading(scale, reason, facts.scale_is_guess)
@@ -207,7 +207,7 @@ def _stretch_odds(bands: list[Band], evidence: list[Evidence]) -> dict[np.dtype,
     by_type: dict[np.dtype, list[float]] = {}
     for band, seen in zip(bands, evidence, strict=True):
         if not seen.is_negative_db and len(seen.values) > 1500:
-            by_type.setdefault(band.dtype, []).append(seen.for_stretched_db())
+            by_type.setdefault(band.dtype, []).append(seen.for_stretched_db)
     return {dtype: max(odds) for dtype, odds in by_type.items() if min(odds) > _LINEAR}
 
 

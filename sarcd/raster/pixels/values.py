@@ -9,15 +9,15 @@ from sarcd.raster.band import Pixels
 from sarcd.raster.pixels.nodata import valid_values
 
 
-def _blocks(patches: list[Pixels]) -> np.ndarray:
-    """Up to about a thousand 8×8 blocks with NaN for nodata, one in each row."""
+def _blocks(patches: list[Pixels], most: int) -> np.ndarray:
+    """Up to about ``most`` 8×8 blocks with NaN for nodata, one in each row."""
     rows = []
     for values, valid in patches:
         height, width = (length // 8 * 8 for length in values.shape)
         cut = (values if valid is None else np.where(valid, values, np.nan))[:height, :width]
         rows.append(cut.reshape(height // 8, 8, width // 8, 8).transpose(0, 2, 1, 3).reshape(-1, 64))
     blocks = np.concatenate(rows)
-    return blocks[:: max(len(blocks) // 1024, 1)].astype(np.float64)
+    return blocks[:: max(len(blocks) // most, 1)].astype(np.float64)
 
 
 def _positive(blocks: np.ndarray) -> np.ndarray:
@@ -38,10 +38,10 @@ def _local_shape(blocks: np.ndarray) -> tuple[float, float]:
 class Evidence:
     """From patches of one band."""
 
-    def __init__(self, patches: list[Pixels]) -> None:
+    def __init__(self, patches: list[Pixels], most_blocks: int = 1024) -> None:
         values = valid_values(patches)
         self.values = np.sort(values[:: max(len(values) // 2**15, 1) | 1].astype(np.float32))
-        blocks = _blocks(patches)
+        blocks = _blocks(patches, most_blocks)
         self.blocks, self._all_blocks = _positive(blocks), blocks[np.isfinite(blocks).all(1)]
 
     def quantile(self, share: float) -> float:
@@ -111,6 +111,7 @@ class Evidence:
         means = self._unclipped.mean((1, 2))
         return float(np.median(np.abs(np.diff(means)))) if len(means) > 8 else 0.0
 
+    @cached_property
     def for_stretched_db(self) -> float:
         """Log-odds that values from 0 up are dB stretched over a range, and not a linear scale.
 
