@@ -24,7 +24,7 @@ _NOISE_FLOOR_DB, _RIM_DB = -32, -21
 """A rim is below any radar's noise floor, and this far below the image's upper quartile."""
 _DB = 20 / math.log(10)
 _CLOSER_LOOK = 2**20
-"""Pixels, of the two images that most seem to be stretched dB, if one is likelier than not."""
+"""Pixels of each image of a pair that may be stretched dB. A series has the evidence of its other dates."""
 
 
 @dataclass(eq=False)
@@ -69,9 +69,8 @@ class Sampled:
     counted: Counted
 
     def look_closer(self) -> None:
-        """Judge a stretch again, on more pixels. Its odds hang on the darkest ground, which a few patches can miss."""
-        patches = self.source.sample(self.region, self.counted, _CLOSER_LOOK)
-        self.evidence.for_stretched_db = Evidence(patches, _CLOSER_LOOK // 64).for_stretched_db
+        """On more pixels. The odds of a stretch hang on the darkest ground, which a few patches can miss."""
+        self.evidence = Evidence(self.source.sample(self.region, self.counted, _CLOSER_LOOK), _CLOSER_LOOK // 64)
 
 
 def sampled(band: Band, nodata: float | None, scope: Scope) -> Sampled | None:
@@ -129,16 +128,16 @@ def amplitudes(
     items: list[Sampled], scales: list[str], first: list[Amplitude | None], notes: list[str], guess_stretch: bool
 ) -> list[Amplitude]:
     """The images of one polarisation, with one factor for all. A guess follows the ``first`` polarisation's."""
-    bands, evidence = [item.source.band for item in items], [item.evidence for item in items]
+    bands = [item.source.band for item in items]
     known = [
         other.reading.is_approximate
         for other, band in zip(first, bands, strict=True)
         if other and other.source.band.dtype == band.dtype
     ]
-    likeliest = sorted(items, key=lambda item: item.evidence.for_stretched_db)[-2:] if "auto" in scales else []
-    if likeliest and not known and likeliest[-1].evidence.for_stretched_db > 0:
-        for item in likeliest:
+    if len(items) <= 2 and not known and any(item.evidence.for_stretched_db > 0 for item in items):
+        for item in items:
             item.look_closer()
+    evidence = [item.evidence for item in items]
     readings = read_scales(bands, evidence, scales, any(known) if known or not guess_stretch else None)
     for index, other in enumerate(first):
         if other and readings[index].is_guess and "db" not in (readings[index].scale, other.scale):

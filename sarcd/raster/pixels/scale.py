@@ -17,6 +17,8 @@ _SPECKLE_DB = 2.2
 """The deviation of Sentinel-1's ground-range products, of 4.4 looks. It sizes a stretch that nothing states."""
 _SPAN_DB = (6, 28)
 """What the values of a scene can span. A picture that was smoothed has less speckle, and would seem to span more."""
+_ONE_FACTOR = (0.7, 0.85, 1.18, 1.43), (0, 1, 1, 0)
+"""The relief's factor over the speckle's, and how far an image then has a stretch of its own."""
 _STRETCHED, _LINEAR = 4.2, -3.5
 """Log-odds. Unnamed values are taken for stretched dB if an image is above the first and none is below the second.
 Crops of amplitude pictures seldom pass 3.7."""
@@ -195,9 +197,11 @@ def _sized(readings: list[Reading], evidence: list[Evidence]) -> list[Reading]:
 
     def sized(reading: Reading, seen: Evidence) -> Reading:
         factor, relief = seen.speckle / (model.speckle or 1), seen.relief / (model.relief or 1)
-        if 0 < factor < 0.92 and 0.8 < relief / factor < 1.25:
-            return replace(reading, gain=gain / factor, offset=-8 - gain / factor * seen.quantile(0.85))
-        return replace(reading, gain=gain, offset=-8 - gain * model.quantile(0.85))
+        own = 0.0
+        if factor > 0:
+            own = float(np.interp(factor, (0.88, 0.96), (1, 0)) * np.interp(relief / factor, *_ONE_FACTOR))
+        steeper, level = gain / factor**own, own * seen.quantile(0.85) + (1 - own) * model.quantile(0.85)
+        return replace(reading, gain=steeper, offset=-8 - steeper * level)
 
     return [sized(r, seen) if r.is_approximate else r for r, seen in zip(readings, evidence, strict=True)]
 
