@@ -21,6 +21,7 @@ SHORT = (*SMOKE, "trainer.max_steps=4")
 MINE = """
 import os
 import torch
+from hydra.core.hydra_config import HydraConfig
 from lightning import Callback
 from torch import nn
 from sarcd.training.despeckling import DespecklingModule
@@ -57,7 +58,7 @@ class Compiles(DespecklingModule):
 
 class Dies(Callback):
     def on_train_start(self, trainer, module):
-        if trainer.optimizers[0].defaults["lr"] > 0.015:
+        if HydraConfig.get().job.num == 0:
             os.kill(os.getpid(), 9)
 """
 
