@@ -1,9 +1,12 @@
 """Files by URL, from a server on the loopback interface."""
 
+import contextvars
+import gc
 import json
 import shutil
 import ssl
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,6 +16,7 @@ from serving import BASIC, serving
 from support import write
 
 import sarcd
+from sarcd.raster.formats.gdal import _Handle
 from sarcd.raster.formats.logins import authorisation
 
 
@@ -30,6 +34,17 @@ def test_servers_with_and_without_ranges_that_drop_connections(server, cogs, ran
 
 def test_an_archive_by_url(server, cogs):
     assert_found(sarcd.detect(cogs[0], server.url(zipped([cogs[1]], cogs[1].with_suffix(".zip")))))
+
+
+def test_a_url_read_in_one_thread_is_let_go_in_another_without_a_traceback(server, cogs, monkeypatch):
+    ignored = []
+    monkeypatch.setattr("sys.unraisablehook", ignored.append)
+    with ThreadPoolExecutor(1) as thread:
+        handle = _Handle(server.url(cogs[0]))
+        held = [thread.submit(handle.use, lambda dataset: dataset).result()]
+    del handle
+    contextvars.Context().run(lambda: (held.clear(), gc.collect()))
+    assert not ignored
 
 
 def test_only_the_windows_needed_are_fetched(server, tmp_path):

@@ -9,6 +9,7 @@ import xml.etree.ElementTree as ElementTree
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -49,6 +50,13 @@ def truncated(label: object) -> SarcdError:
     return SarcdError(f"{label}: is truncated or damaged, or a file it refers to is missing; download or copy it again")
 
 
+class _Closer:
+    """Closes a dataset when it is dropped. rasterio finds an opener only in the context that registered it."""
+
+    def __init__(self, dataset: Any) -> None:
+        weakref.finalize(self, copy_context().run, dataset.close)
+
+
 class _Handle:
     """Keeps a dataset open in each thread, so that its block cache serves the next tile. Pickles as its address."""
 
@@ -82,7 +90,9 @@ class _Handle:
         if not remote.is_url(str(self.address)):
             return rasterio.open(self.address)
         self._local.file = remote.RemoteFile(str(self.address))
-        return rasterio.open(self._local.file.name, opener=self._local.file)
+        dataset = rasterio.open(self._local.file.name, opener=self._local.file)
+        self._local.closer = _Closer(dataset)
+        return dataset
 
     def use(self, action: Callable[[Any], T]) -> T:
         """Call ``action(dataset)``. A failure of the network is raised, whatever GDAL made of the missing bytes."""
