@@ -388,10 +388,8 @@ def test_a_papers_method_takes_grey_levels_as_they_are(method):
 
 
 @pytest.mark.parametrize("name", ["bangladesh", "nigeria", "sudan"])
-def test_every_view_of_a_flood_picture_is_read_as_db(data, name):
-    if not (folder := data / "floods/s1gfloods").is_dir():
-        pytest.skip("needs floods/s1gfloods")
-    (pair,) = (own for own in folder_pairs(folder) if own.name == name)
+def test_every_view_of_a_flood_picture_is_read_as_db(extra, name):
+    (pair,) = (own for own in folder_pairs(extra("floods/s1gfloods")) if own.name == name)
     for number in range(VIEWS):
         images = [view(read(path), number) for path in (pair.before, pair.after)]
         assert sarcd.detect(*images, "flood_otsu").reading["scale"] == ["db"] * 2
